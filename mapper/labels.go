@@ -1,0 +1,97 @@
+package mapper
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"github.com/n8ntrace/n8ntrace/models"
+)
+
+// labels returns the trace with what holds for all of its spans.
+func (t *mapping) labels() *models.Trace {
+	record := &t.exec.Record
+	trace := &models.Trace{
+		ID:          t.ids.trace(record.ID),
+		ExecutionID: record.ID,
+		Name:        t.out.Clean(cmp.Or(record.WorkflowName, record.WorkflowID, "execution"), maxName),
+		WorkflowID:  t.out.Clean(record.WorkflowID, maxName),
+		Status:      t.out.Clean(record.Status, maxName),
+		AI:          slices.ContainsFunc(t.runs, (*run).isAI),
+	}
+
+	var session, user string
+	tags := slices.Clone(record.Tags)
+	for _, key := range slices.Sorted(maps.Keys(record.Metadata)) {
+		value := record.Metadata[key]
+		// n8n writes session_id by itself, so any other spelling is the workflow's choice and wins.
+		switch lower := strings.ToLower(key); {
+		case lower == "sessionid", lower == "session_id":
+			session = cmp.Or(session, value)
+		case lower == "userid", lower == "user_id":
+			user = cmp.Or(user, value)
+		case lower == "tags":
+			tags = append(tags, splitTags(value)...)
+		}
+		if t.sendsMetadata(key) {
+			trace.Custom = append(trace.Custom, text(t.out.Clean(key, maxName), t.out.CleanValue(key, value, maxText)))
+		}
+	}
+
+	chat := t.chatInput()
+	trace.SessionID = t.out.Clean(cmp.Or(session, identifier(chat, "sessionid", "session_id")), maxName)
+	trace.UserID = t.out.Clean(cmp.Or(user, identifier(chat, "userid", "user_id")), maxName)
+	for _, tag := range tags {
+		if tag = t.out.Clean(strings.TrimSpace(tag), maxName); tag != "" {
+			trace.Tags = append(trace.Tags, tag)
+		}
+	}
+	slices.Sort(trace.Tags)
+	trace.Tags = slices.Compact(trace.Tags)
+	return trace
+}
+
+// sendsMetadata leaves out the prompts and answers that n8n copies into metadata wherever payloads stay behind.
+// Without readable runs, the redaction policy is not known.
+func (t *mapping) sendsMetadata(key string) bool {
+	if t.exec.Redacted {
+		return false
+	}
+	isCopy := strings.HasPrefix(key, "input_") || strings.HasPrefix(key, "response_")
+	return !isCopy || !t.OmitIO && t.exec.DataError == nil
+}
+
+// splitTags reads a JSON list or a comma list.
+func splitTags(value string) (tags []string) {
+	list, err := jsondoc.Parse(value)
+	if err != nil || !list.IsArray() {
+		return strings.Split(value, ",")
+	}
+	for _, tag := range list.Items() {
+		tags = append(tags, jsondoc.Literal(tag))
+	}
+	return tags
+}
+
+func (t *mapping) chatInput() models.Value {
+	for _, r := range t.runs {
+		if strings.HasSuffix(r.node.kind.name, "chattrigger") {
+			return firstJSON(r.Output)
+		}
+	}
+	return models.Value{}
+}
+
+// identifier looks for one of the keys in a chat trigger's output, then in the metadata that its caller sent.
+func identifier(chat models.Value, keys ...string) string {
+	for _, object := range [...]models.Value{chat, chat.Get("metadata")} {
+		for key, value := range object.Members() {
+			if id := jsondoc.Literal(value); id != "" && slices.Contains(keys, strings.ToLower(key)) {
+				return id
+			}
+		}
+	}
+	return ""
+}

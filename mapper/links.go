@@ -1,0 +1,105 @@
+package mapper
+
+import (
+	"encoding/hex"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"github.com/n8ntrace/n8ntrace/models"
+)
+
+// maxLinks keeps a node that calls a workflow for each of a million items within a request.
+const maxLinks = 1000
+
+func executionID(text string) (int64, bool) {
+	id, err := strconv.ParseInt(text, 10, 64)
+	return id, err == nil && id > 0
+}
+
+func (r *run) callsWorkflow() bool {
+	return r.node.kind.name == "executeworkflow" || r.node.kind.name == "toolworkflow" ||
+		r.Metadata.Get("subExecution").Exists() || r.Metadata.Get("subExecutionsCount").Exists()
+}
+
+// subExecutions returns the executions that a run started. Items carry the id on through later nodes, so only a
+// caller's own are read.
+func (t *mapping) subExecutions(r *run) (ids []int64) {
+	if !r.callsWorkflow() {
+		return nil
+	}
+	add := func(v models.Value) {
+		if id, ok := executionID(jsondoc.Literal(v.Get("executionId"))); ok && id != t.exec.Record.ID {
+			ids = append(ids, id)
+		}
+	}
+	add(r.Metadata.Get("subExecution"))
+	add(r.Error)
+	if len(ids) == 0 || count(r.Metadata.Get("subExecutionsCount")).N > 1 {
+		for item := range t.items(r.Output) {
+			add(item.Get("metadata").Get("subExecution"))
+		}
+	}
+	slices.Sort(ids)
+	ids = slices.Compact(ids)
+	return ids[:min(len(ids), maxLinks)]
+}
+
+// linkRun adds a run's links: to its other sources, and to the executions that it started.
+func (t *mapping) linkRun(r *run, span *models.Span) {
+	for i, source := range r.Sources {
+		if i == 0 {
+			continue
+		}
+		if other := t.sourceRun(r, source); other != nil && other.kept && other != r.parent && other != r {
+			span.Links = append(span.Links, models.Link{TraceID: t.ids.trace(t.exec.Record.ID), SpanID: other.id})
+		}
+	}
+	if ids := t.subExecutions(r); len(ids) > 0 {
+		quoted := make([]string, len(ids))
+		for i, id := range ids {
+			quoted[i] = `"` + strconv.FormatInt(id, 10) + `"`
+			span.Links = append(span.Links, t.ids.link(id))
+		}
+		span.Metadata = append(span.Metadata, text("n8n.node.sub_executions", "["+strings.Join(quoted, ",")+"]"))
+	}
+}
+
+// linkRoot adds the root's links, each with a metadata entry because Langfuse drops links.
+func (t *mapping) linkRoot(root *models.Span) {
+	if id, ok := executionID(t.exec.Record.RetryOf); ok {
+		root.Links = append(root.Links, t.ids.link(id))
+		root.Metadata = append(root.Metadata, text("n8n.execution.retry_of", strconv.FormatInt(id, 10)))
+	}
+	if id := t.exec.ParentID; id > 0 {
+		root.Links = append(root.Links, t.ids.link(id))
+		root.Metadata = append(root.Metadata, text("n8n.execution.parent_id", strconv.FormatInt(id, 10)))
+	}
+
+	var received string
+	if trigger := t.trigger(); trigger != nil && t.exec.ParentID == 0 {
+		received = firstJSON(trigger.Output).Get("headers").Get("traceparent").Text()
+	}
+	key := "n8n.execution.traceparent"
+	for _, traceparent := range slices.Compact([]string{t.exec.Record.Traceparent, received}) {
+		if link, ok := parseTraceparent(traceparent); ok {
+			root.Links = append(root.Links, link)
+			root.Metadata = append(root.Metadata, text(key, traceparent))
+			key = "n8n.execution.traceparent_received"
+		}
+	}
+}
+
+// parseTraceparent reads the W3C header: version, trace id, span id and flags, in hex with hyphens between.
+func parseTraceparent(header string) (link models.Link, ok bool) {
+	if len(header) != 55 || header[2] != '-' || header[35] != '-' || header[52] != '-' {
+		return link, false
+	}
+	raw, err := hex.DecodeString(header[:2] + header[3:35] + header[36:52] + header[53:])
+	if err != nil {
+		return link, false
+	}
+	link = models.Link{TraceID: models.TraceID(raw[1:17]), SpanID: models.SpanID(raw[17:25])}
+	return link, link.TraceID != models.TraceID{} && link.SpanID != models.SpanID{}
+}

@@ -1,0 +1,131 @@
+// Package mapper turns an execution into a trace: a root span, and a span for each node run.
+//
+// It is pure. It reads no clock, environment, file or network, so the same execution and options always give the same
+// trace, with the same ids. It knows no backend's attribute names.
+package mapper
+
+import (
+	"fmt"
+	"regexp"
+
+	"github.com/n8ntrace/n8ntrace/internal/payload"
+	"github.com/n8ntrace/n8ntrace/internal/redact"
+	"github.com/n8ntrace/n8ntrace/models"
+)
+
+// Options shape a trace. The zero Options send everything, with secrets masked.
+type Options struct {
+	// Instance keeps the ids of several n8n databases apart.
+	Instance string
+
+	RawIO  bool // send n8n's own structure in place of items and chats
+	OmitIO bool // send no inputs or outputs
+	AIOnly bool // send only AI spans and their ancestors
+
+	// RootInputNode and RootOutputNode name the nodes whose outputs the root shows, if not the trigger and the last.
+	RootInputNode  string
+	RootOutputNode string
+
+	TruncateLen     int // characters per input or output; 0 is no limit
+	MaxPayloadBytes int // bytes per input or output; 0 is no limit
+	TruncateRules   []TruncateRule
+
+	KeepSecrets   bool
+	RedactPII     []string // any of email, phone, card, iban, ip
+	RedactKeys    []string
+	RedactPattern *regexp.Regexp
+
+	ZeroEstimates bool // send zeros in place of n8n's estimated token counts
+	ReportFiles   bool // fill in Payload.Files
+}
+
+// TruncateRule limits the length of single strings.
+type TruncateRule struct {
+	Pattern string // node/path.to.value, where * stands for any text
+	Length  int
+}
+
+// Mapper maps executions. It is safe for concurrent use.
+type Mapper struct {
+	opts     Options
+	payloads payload.Options
+}
+
+// New returns a Mapper, or an error if the options name an unknown class of personal data.
+func New(opts Options) (*Mapper, error) {
+	redactor, err := redact.New(redact.Options{
+		Secrets: !opts.KeepSecrets, PII: opts.RedactPII, Keys: opts.RedactKeys, Pattern: opts.RedactPattern,
+	})
+	if err != nil {
+		return nil, fmt.Errorf("mapper options: %w", err)
+	}
+	m := &Mapper{opts: opts, payloads: payload.Options{
+		Redactor: redactor, MaxChars: opts.TruncateLen, MaxBytes: opts.MaxPayloadBytes, ReportFiles: opts.ReportFiles,
+	}}
+	for _, rule := range opts.TruncateRules {
+		m.payloads.Rules = append(m.payloads.Rules, payload.NewRule(rule.Pattern, rule.Length))
+	}
+	return m, nil
+}
+
+// Limits, in characters, on text that is sent outside payloads. Langfuse drops a trace with a longer name.
+const (
+	maxName = 1000
+	maxText = 10_000
+)
+
+// mapping is the work on one execution.
+type mapping struct {
+	*Options
+	exec *models.Execution
+	ids  ids
+	out  *payload.Writer
+	// effort is what may still be spent on reading items and prompts, which any number of runs can share.
+	effort int
+
+	nodes map[string]*node
+	runs  []*run // once placed: by start time, parents first
+
+	rootID       models.SpanID
+	activeMillis int64
+	named        map[*run]bool // see namedRuns
+}
+
+// Map returns an execution's trace.
+func (m *Mapper) Map(exec *models.Execution) *models.Trace {
+	t := &mapping{
+		Options: &m.opts,
+		exec:    exec,
+		ids:     ids{instance: m.opts.Instance},
+		out:     payload.NewWriter(&m.payloads, len(exec.Record.Data)),
+		effort:  payload.Budget(len(exec.Record.Data)),
+	}
+	t.rootID = t.ids.root(exec.Record.ID)
+	t.buildGraph()
+	t.readTimes()
+	t.findParents()
+	t.place()
+	t.findFailures()
+	t.charge()
+	t.readChats()
+	t.linkPrompts()
+
+	trace := t.labels()
+	kept := t.selectRuns()
+	trace.Spans = make([]models.Span, 1, 1+len(kept))
+	for _, r := range kept {
+		trace.Spans = append(trace.Spans, t.nodeSpan(r))
+	}
+	trace.Spans[0] = t.rootSpan(trace.Name, len(t.runs)-len(kept))
+	trace.Masked = t.out.Masked()
+	return trace
+}
+
+// spend reports whether there is effort left for work on so many bytes.
+func (t *mapping) spend(bytes int) bool {
+	t.effort -= bytes
+	return t.effort >= 0
+}
+
+// withheld reports whether the trace goes without payloads.
+func (t *mapping) withheld() bool { return t.OmitIO || t.exec.Redacted }

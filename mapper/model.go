@@ -1,0 +1,112 @@
+package mapper
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"github.com/n8ntrace/n8ntrace/models"
+)
+
+var modelKeys = []string{"model", "model_name", "modelId", "model_id", "modelVersion", "modelName"}
+
+// samplingKeys are the options that shape an answer, as opposed to those of the client, in lower case without _.
+var samplingKeys = []string{
+	"temperature", "topp", "topk", "minp", "seed", "stop", "stopsequences", "n",
+	"maxtokens", "maxcompletiontokens", "maxoutputtokens", "maxtokenstosample", "numpredict",
+	"frequencypenalty", "presencepenalty", "repeatpenalty",
+	"reasoning", "reasoningeffort", "thinking", "thinkingbudget", "verbosity", "servicetier",
+}
+
+func (t *mapping) describeCall(r *run) *models.ModelCall {
+	options, parameters := firstJSON(r.Input).Get("options"), r.node.Parameters
+	request := requestBody(r.node)
+	name := cmp.Or(findModel(options), findModel(firstJSON(r.Output)), findModel(parameters), findModel(request))
+	return &models.ModelCall{
+		// Langfuse prices Gemini's models without their "models/".
+		Model: t.out.Clean(strings.TrimPrefix(name, "models/"), maxName),
+		Parameters: cmp.Or(t.sampling(options, options.Get("model_kwargs")), t.sampling(parameters.Get("options")),
+			t.sampling(request, request.Get("generationConfig"))),
+	}
+}
+
+// requestBody returns what an HTTP Request node sends, when that is written out as JSON.
+func requestBody(n *node) models.Value {
+	text, ok := literal(n.Parameters.Get("jsonBody"))
+	if !ok {
+		return models.Value{}
+	}
+	body, err := jsondoc.Parse(text)
+	if err != nil {
+		return models.Value{}
+	}
+	return body
+}
+
+// literal returns a parameter's text, unless n8n computes it: the row does not keep the result.
+func literal(parameter models.Value) (string, bool) {
+	text, isExpression := strings.CutPrefix(parameter.Text(), "=")
+	return text, text != "" && (!isExpression || !strings.Contains(text, "{{"))
+}
+
+// findModel searches breadth first. It stays out of the answer, where a "model" can be a car's.
+func findModel(root models.Value) string {
+	const maxVisits = 64
+	queue := append(make([]models.Value, 0, 8), root)
+	visit := func(v models.Value) {
+		if v.Len() > 0 && len(queue) < maxVisits {
+			queue = append(queue, v)
+		}
+	}
+	for i := 0; i < len(queue); i++ {
+		v := queue[i]
+		for _, key := range modelKeys {
+			found := v.Get(key)
+			if name, ok := literal(firstExisting(found.Get("value"), found)); ok && !strings.Contains(name, "{{") {
+				return name
+			}
+		}
+		visit(v.Index(0))
+		for key, member := range v.Members() {
+			if !slices.Contains(answerKeys, key) {
+				visit(member)
+			}
+		}
+	}
+	return ""
+}
+
+// sampling returns the sampling parameters among the members of some objects, as a JSON object.
+func (t *mapping) sampling(objects ...models.Value) string {
+	var out []byte
+	for _, object := range objects {
+		for key, value := range object.Members() {
+			if !isSamplingKey(key) || !value.Exists() || len(out) > maxText {
+				continue
+			}
+			// -1 is how LangChain spells "not set".
+			if text := jsondoc.Literal(value); text == "-1" || strings.HasPrefix(text, "=") {
+				continue
+			}
+			if json := t.out.JSON(value); len(json) < maxName {
+				out = append(append(jsondoc.AppendQuoted(append(out, ','), key), ':'), json...)
+			}
+		}
+	}
+	if len(out) == 0 {
+		return ""
+	}
+	return "{" + string(out[1:]) + "}"
+}
+
+func isSamplingKey(key string) bool {
+	var buf [32]byte
+	folded := buf[:0]
+	for i := 0; i < len(key) && len(folded) < len(buf); i++ {
+		if key[i] != '_' {
+			folded = append(folded, key[i]|0x20)
+		}
+	}
+	return slices.Contains(samplingKeys, string(folded))
+}

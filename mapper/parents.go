@@ -1,0 +1,183 @@
+package mapper
+
+import (
+	"slices"
+	"sort"
+
+	"github.com/n8ntrace/n8ntrace/models"
+)
+
+// A parentRule says how a run's parent was found. The zero rule is the last resort, the root.
+type parentRule uint8
+
+const (
+	agentRule  parentRule = iota + 1 // the node that uses this one as model, tool or memory
+	exactRule                        // the run that the source names
+	latestRule                       // the latest earlier run of the node that the source names
+	wiringRule                       // the latest earlier run of a node wired into this one
+)
+
+// findParents applies each rule to all runs before the next, so that a guess never blocks a stated parent. It goes
+// backwards, so that a circle opens at its earliest run.
+func (t *mapping) findParents() {
+	for rule := agentRule; rule <= wiringRule; rule++ {
+		for _, r := range slices.Backward(t.runs) {
+			if r.parent != nil {
+				continue
+			}
+			if parent := t.candidate(r, rule); parent != nil && parent.root() != r.root() {
+				r.parent, r.rule = parent, rule
+				r.root().tree = parent.root()
+			}
+		}
+	}
+}
+
+// root returns the representative of the runs that are joined to r so far.
+func (r *run) root() *run {
+	for r.tree != nil {
+		if r.tree.tree != nil {
+			r.tree = r.tree.tree
+		}
+		r = r.tree
+	}
+	return r
+}
+
+func (t *mapping) candidate(r *run, rule parentRule) *run {
+	switch {
+	case rule == agentRule:
+		return t.user(r)
+	case rule == wiringRule:
+		return latestAmong(r.node.inputs, r)
+	case len(r.Sources) == 0:
+		return nil
+	case rule == latestRule:
+		return t.unindexedSource(r, r.Sources[0])
+	case r.Sources[0].HasRun:
+		return t.node(r.Sources[0].Node).run(r.Sources[0].Run)
+	default:
+		return nil
+	}
+}
+
+// user returns the run that used r as its helper.
+func (t *mapping) user(r *run) *run {
+	if r.link == mainLink {
+		return nil
+	}
+	users := r.node.users
+	if len(r.Sources) > 0 {
+		source := r.Sources[0]
+		named := t.node(source.Node)
+		if len(users) == 0 || slices.ContainsFunc(users, func(e edge) bool { return e.node == named }) {
+			if exact := named.run(source.Run); exact != nil && source.HasRun {
+				return exact
+			}
+			users = []edge{{node: named}}
+		}
+	}
+	// Some helpers, such as a retriever, record no run. Their own user made the call.
+	const longestChain, widest = 8, 64
+	for range longestChain {
+		if latest := latestAmong(users, r); latest != nil {
+			return latest
+		}
+		var next []edge
+		for _, e := range users[:min(len(users), widest)] {
+			if len(e.node.byTime) > 0 {
+				return e.node.byTime[0]
+			}
+			next = append(next, e.node.users...)
+		}
+		users = next
+	}
+	return nil
+}
+
+// sourceRun returns the run that a source means.
+func (t *mapping) sourceRun(r *run, source models.Source) *run {
+	if source.HasRun {
+		return t.node(source.Node).run(source.Run)
+	}
+	return t.unindexedSource(r, source)
+}
+
+// unindexedSource takes the latest earlier run. But n8n 1 leaves out an index of 0, so in its rows a later run is
+// not the one meant if another source spells out its index, or if it gave nothing.
+func (t *mapping) unindexedSource(r *run, source models.Source) *run {
+	n := t.node(source.Node)
+	latest, first := n.latestBefore(r), n.run(0)
+	if latest == nil {
+		return first
+	}
+	if latest != first && first != nil && len(t.namedRuns()) > 0 &&
+		(t.namedRuns()[latest] || latest.Output.Exists() && outputsOf(latest.Output).Index(source.Output).Len() == 0) {
+		return first
+	}
+	return latest
+}
+
+// namedRuns returns the runs whose index a main source spells out, or none if the row spells out zeros too.
+func (t *mapping) namedRuns() map[*run]bool {
+	if t.named != nil {
+		return t.named
+	}
+	t.named = map[*run]bool{}
+	for _, r := range t.runs {
+		for _, source := range r.Sources {
+			if !source.HasRun || r.link != mainLink {
+				continue
+			}
+			if source.Run == 0 {
+				clear(t.named)
+				return t.named
+			}
+			t.named[t.node(source.Node).run(source.Run)] = true
+		}
+	}
+	return t.named
+}
+
+func (n *node) latestBefore(r *run) *run {
+	if n == r.node {
+		return n.run(r.Index - 1)
+	}
+	i := sort.Search(len(n.byTime), func(i int) bool { return n.byTime[i].start > r.start+r.slack })
+	if i == 0 {
+		return nil
+	}
+	return n.byTime[i-1]
+}
+
+func latestAmong(edges []edge, r *run) (latest *run) {
+	for _, e := range edges {
+		if earlier := e.node.latestBefore(r); earlier != nil && (latest == nil || earlier.start > latest.start) {
+			latest = earlier
+		}
+	}
+	return latest
+}
+
+// feedingOutput returns which of the parent's outputs fed r. After a tool call, Agent 3 names output 0 whichever it
+// was, so the wiring has the last word.
+func (r *run) feedingOutput() int {
+	stated := -1
+	if r.rule != wiringRule {
+		stated = r.Sources[0].Output
+	}
+	outputs, wired := outputsOf(r.parent.Output), -1
+	for _, e := range r.node.inputs {
+		switch {
+		case e.node != r.parent.node:
+		case e.output == stated && outputs.Index(stated).Len() > 0:
+			return stated
+		case wired < 0 || outputs.Index(e.output).Len() > 0:
+			wired = e.output
+		}
+	}
+	if wired >= 0 {
+		return wired
+	}
+	return max(stated, 0)
+}

@@ -1,0 +1,103 @@
+package mapper
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/n8ntrace/n8ntrace/models"
+)
+
+// A managedPrompt is a version of a Langfuse prompt that a node fetched.
+type managedPrompt struct {
+	node    *node
+	name    string
+	version int64
+	parts   []string // its text, without the variables
+}
+
+// linkPrompts links each generation to the Langfuse prompt that was fetched upstream of it.
+func (t *mapping) linkPrompts() {
+	const maxPrompts = 200
+	var fetched []managedPrompt
+	for _, r := range t.runs {
+		if r.spanType == models.TypeGeneration && len(fetched) > 0 {
+			if p := t.choosePrompt(r, fetched); p != nil {
+				r.call.PromptName, r.call.PromptVersion = t.out.Clean(p.name, maxName), p.version
+			}
+		}
+		for item := range t.items(r.Output) {
+			p, ok := readPrompt(responseOf(item.Get("json")))
+			p.node = r.node
+			if ok && len(fetched) < maxPrompts && !slices.ContainsFunc(fetched, func(q managedPrompt) bool { return q.node == p.node && q.is(p) }) {
+				fetched = append(fetched, p)
+			}
+		}
+	}
+}
+
+func (p managedPrompt) is(other managedPrompt) bool {
+	return p.name == other.name && p.version == other.version
+}
+
+// readPrompt knows a prompt by the shape in which Langfuse's API returns it, whichever node asked.
+func readPrompt(json models.Value) (p managedPrompt, ok bool) {
+	prompt := json.Get("prompt")
+	if !prompt.IsString() && !prompt.IsArray() {
+		return p, false
+	}
+	p.name = json.Get("name").Text()
+	p.version, ok = json.Get("version").Int()
+	kind := json.Get("type").Text()
+	if !ok || p.name == "" || kind != "text" && kind != "chat" && !json.Get("labels").IsArray() {
+		return p, false
+	}
+	p.parts = literalParts(prompt.Text())
+	for _, m := range prompt.Items() {
+		p.parts = append(p.parts, literalParts(m.Get("content").Text())...)
+	}
+	return p, true
+}
+
+// choosePrompt returns the only prompt upstream, or else the one of whose text the run used the most.
+func (t *mapping) choosePrompt(r *run, fetched []managedPrompt) *managedPrompt {
+	asker := r
+	for asker.rule == agentRule {
+		asker = asker.parent
+	}
+	upstream := t.upstream(asker.node)
+	var candidates []managedPrompt
+	for _, p := range fetched {
+		if upstream[p.node] && !slices.ContainsFunc(candidates, p.is) {
+			candidates = append(candidates, p)
+		}
+	}
+	if len(candidates) == 1 {
+		return &candidates[0]
+	}
+
+	var winner *managedPrompt
+	most := 0
+	for i, p := range candidates {
+		if used := p.usedBy(r.chat); used > most {
+			winner, most = &candidates[i], used
+		} else if used == most {
+			winner = nil
+		}
+	}
+	return winner
+}
+
+// usedBy returns the length of the prompt's text if a chat contains all of it, and 0 otherwise.
+func (p managedPrompt) usedBy(c *chat) (length int) {
+	if c == nil {
+		return 0
+	}
+	for _, part := range p.parts {
+		if !strings.Contains(c.flat, part) &&
+			!slices.ContainsFunc(c.prompt, func(m message) bool { return strings.Contains(m.text, part) }) {
+			return 0
+		}
+		length += len(part)
+	}
+	return length
+}
