@@ -1,0 +1,41 @@
+// Package httputil holds what every HTTP client of the program needs.
+package httputil
+
+import (
+	"bytes"
+	"crypto/tls"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// NewTransport returns a transport that keeps so many connections open.
+func NewTransport(tlsConfig *tls.Config, connections int) *http.Transport {
+	transport := http.DefaultTransport.(*http.Transport).Clone()
+	transport.TLSClientConfig = tlsConfig.Clone()
+	transport.MaxIdleConnsPerHost = connections
+	return transport
+}
+
+// RetryAfter reads the header in either of its forms, and returns 0 if there is none.
+func RetryAfter(header http.Header) time.Duration {
+	const longest = 24 * time.Hour
+	value := strings.TrimSpace(header.Get("Retry-After"))
+	if seconds, err := strconv.ParseFloat(value, 64); err == nil && seconds > 0 {
+		return time.Duration(min(seconds, longest.Seconds()) * float64(time.Second))
+	}
+	if at, err := http.ParseTime(value); err == nil {
+		return min(max(time.Until(at), 0), longest)
+	}
+	return 0
+}
+
+// IsWebPage reports whether an answer is meant for a person, as that of a login proxy is.
+func IsWebPage(header http.Header, body []byte) bool {
+	if strings.Contains(header.Get("Content-Type"), "text/html") {
+		return len(body) > 0
+	}
+	start := bytes.ToLower(bytes.TrimSpace(body[:min(len(body), 256)]))
+	return bytes.HasPrefix(start, []byte("<!doctype")) || bytes.HasPrefix(start, []byte("<html"))
+}

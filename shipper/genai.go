@@ -1,0 +1,156 @@
+package shipper
+
+import (
+	"cmp"
+	"math"
+	"strconv"
+
+	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"github.com/n8ntrace/n8ntrace/models"
+)
+
+// customPrefix goes before a key of the execution's own metadata where it could be taken for another attribute.
+const customPrefix = "n8n.execution.metadata."
+
+var operationNames = map[models.SpanType]string{
+	models.TypeGeneration: "chat",
+	models.TypeEmbedding:  "embeddings",
+	models.TypeAgent:      "invoke_agent",
+	models.TypeTool:       "execute_tool",
+	models.TypeRetriever:  "retrieval",
+}
+
+// requestParameters maps n8n's spellings to those of the conventions.
+var requestParameters = map[string]struct {
+	name    string
+	integer bool
+}{
+	"temperature": {name: "temperature"},
+	"top_p":       {name: "top_p"}, "topP": {name: "top_p"},
+	"top_k": {name: "top_k"}, "topK": {name: "top_k"},
+	"frequency_penalty": {name: "frequency_penalty"}, "frequencyPenalty": {name: "frequency_penalty"},
+	"presence_penalty": {name: "presence_penalty"}, "presencePenalty": {name: "presence_penalty"},
+	"max_tokens": {"max_tokens", true}, "maxTokens": {"max_tokens", true},
+	"seed": {"seed", true},
+}
+
+// genAI follows OpenTelemetry's conventions for generative AI, with n8n.* for what they do not cover.
+type genAI struct{ environment, release string }
+
+func (genAI) metadataPrefix() string { return "" }
+
+func (g genAI) shared(w *wire, trace *models.Trace) {
+	w.text("n8n.workflow.name", trace.Name)
+	w.text("n8n.workflow.id", trace.WorkflowID)
+	w.list("n8n.workflow.tags", trace.Tags)
+	w.text("n8n.execution.status", trace.Status)
+	w.text("session.id", trace.SessionID)
+	w.text("gen_ai.conversation.id", trace.SessionID)
+	w.text("user.id", trace.UserID)
+	w.text("deployment.environment.name", g.environment)
+	w.text("n8n.release", g.release)
+}
+
+func (genAI) span(w *wire, trace *models.Trace, span *models.Span) {
+	w.text("n8n.span.type", string(span.Type))
+	w.text("n8n.span.status", span.Status)
+	w.text("n8n.span.warning", span.Warning)
+	w.text("gen_ai.operation.name", operationNames[span.Type])
+	if span.Type == models.TypeAgent {
+		w.text("gen_ai.agent.name", span.Name)
+	} else if span.Type == models.TypeTool {
+		w.text("gen_ai.tool.name", span.Name)
+	}
+	if span.Failure != nil {
+		w.text("error.type", cmp.Or(span.Failure.Type, "_OTHER"))
+	}
+	writePayload(w, "input", span.Input)
+	writePayload(w, "output", span.Output)
+	if isRoot(span) {
+		for _, a := range trace.Custom {
+			w.attribute(customPrefix, a)
+		}
+	}
+	if call := span.Call; call != nil {
+		writeCall(w, call)
+		writeParameters(w, call.Parameters)
+		if call.PromptName != "" {
+			w.text("gen_ai.prompt.name", call.PromptName)
+			w.int("", "n8n.prompt.version", call.PromptVersion)
+		}
+	}
+}
+
+func writeParameters(w *wire, parameters string) {
+	w.text("n8n.model.parameters", parameters)
+	object, _ := jsondoc.Parse(cmp.Or(parameters, "{}"))
+	for key, value := range object.Members() {
+		p, known := requestParameters[key]
+		n, err := strconv.ParseFloat(jsondoc.Literal(value), 64)
+		switch {
+		case !known || err != nil:
+		case p.integer:
+			w.int("gen_ai.request.", p.name, int64(n))
+		default:
+			w.key(spanAttributes, "gen_ai.request.", p.name, 9)
+			w.fixed64(valueDouble, int64(math.Float64bits(n)))
+		}
+	}
+}
+
+// writePayload sends a whole chat as the conventions' messages, and anything else as it is.
+func writePayload(w *wire, direction string, p models.Payload) {
+	if p.Chat && !p.Truncated {
+		if chat, err := jsondoc.Parse(p.Text); err == nil {
+			w.text("gen_ai."+direction+".messages", string(appendMessages(nil, chat)))
+			return
+		}
+	}
+	w.text("n8n."+direction, p.Text)
+}
+
+func appendMessages(out []byte, chat models.Value) []byte {
+	out = append(out, '[')
+	if chat.IsObject() {
+		out = appendMessage(out, chat)
+	}
+	for _, message := range chat.Items() {
+		out = appendMessage(out, message)
+	}
+	return closeList(out)
+}
+
+// appendMessage and appendPart leave a comma behind, which closeList takes away.
+func appendMessage(out []byte, message models.Value) []byte {
+	out = append(jsondoc.AppendQuoted(append(out, `{"role":`...), message.Get("role").Text()), `,"parts":[`...)
+	content := message.Get("content")
+	if message.Get("role").Text() == "tool" {
+		out = appendPart(out, "tool_call_response", "id", message.Get("tool_call_id").Text(), "response", content.Text())
+	} else if content.Text() != "" {
+		out = appendPart(out, "text", "content", content.Text())
+	}
+	for _, part := range content.Items() { // an image's URL is a placeholder by now
+		out = appendPart(out, "text", "content", part.Get("text").Text()+part.Get("image_url").Get("url").Text())
+	}
+	for _, call := range message.Get("tool_calls").Items() {
+		function := call.Get("function")
+		out = appendPart(out, "tool_call",
+			"id", call.Get("id").Text(), "name", function.Get("name").Text(), "arguments", function.Get("arguments").Text())
+	}
+	return append(closeList(out), "},"...)
+}
+
+func appendPart(out []byte, kind string, pairs ...string) []byte {
+	out = jsondoc.AppendQuoted(append(out, `{"type":`...), kind)
+	for i := 0; i < len(pairs); i += 2 {
+		out = jsondoc.AppendQuoted(append(jsondoc.AppendQuoted(append(out, ','), pairs[i]), ':'), pairs[i+1])
+	}
+	return append(out, "},"...)
+}
+
+func closeList(out []byte) []byte {
+	if out[len(out)-1] == ',' {
+		out = out[:len(out)-1]
+	}
+	return append(out, ']')
+}

@@ -1,0 +1,100 @@
+// Package shipper encodes traces as OTLP and delivers them.
+//
+// It drops nothing and hides nothing: each trace handed to a Shipper is either reported in a Result, once the backend
+// has answered for it, or was not accepted and is still the caller's to send. It repeats a request only when no
+// answer, or a passing fault, came back.
+package shipper
+
+import (
+	"cmp"
+	"crypto/tls"
+	"log/slog"
+	"math"
+	"time"
+
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/sdk/resource"
+	commonpb "go.opentelemetry.io/proto/otlp/common/v1"
+	resourcepb "go.opentelemetry.io/proto/otlp/resource/v1"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/n8ntrace/n8ntrace/internal/buildinfo"
+	"github.com/n8ntrace/n8ntrace/internal/textutil"
+)
+
+// Options say where and how to send. A limit of zero is no limit.
+type Options struct {
+	Endpoint string // the full URL
+	Protocol string // "http/protobuf", which is the default, "http/json" or "grpc"
+	Headers  map[string]string
+	TLS      *tls.Config
+	Gzip     bool
+	Timeout  time.Duration // for one request
+
+	// Langfuse selects Langfuse's attribute names, in place of OpenTelemetry's GenAI conventions.
+	Langfuse    bool
+	Environment string
+	Release     string
+	Resource    map[string]string
+
+	// A request closes when it reaches any of these.
+	MaxRequestBytes  int // before compression
+	MaxRequestSpans  int
+	MaxRequestTraces int
+	MaxRequestDelay  time.Duration
+
+	// Ship blocks while QueueLimit spans are unanswered. Past SoftQueueLimit it flushes, and waits up to SoftQueuePause.
+	QueueLimit     int
+	SoftQueueLimit int
+	SoftQueuePause time.Duration
+
+	Concurrency int           // requests in flight; at least 1
+	RetryFor    time.Duration // how long to retry a passing fault; negative is for ever
+	// ExpectRefusals reports refused traces even when the backend accepts nothing else.
+	ExpectRefusals bool
+
+	Logger *slog.Logger
+}
+
+// normalized replaces absent limits by ones that are never reached, and lowers the others to fit the queue.
+func (o Options) normalized() Options {
+	const none = math.MaxInt32
+	o.QueueLimit = cmp.Or(o.QueueLimit, none)
+	if o.SoftQueueLimit == 0 || o.SoftQueueLimit > o.QueueLimit {
+		o.SoftQueueLimit = o.QueueLimit
+	}
+	o.MaxRequestSpans = min(cmp.Or(o.MaxRequestSpans, none), o.QueueLimit)
+	o.MaxRequestBytes = cmp.Or(o.MaxRequestBytes, none)
+	o.MaxRequestTraces = cmp.Or(o.MaxRequestTraces, none)
+	o.Concurrency = max(o.Concurrency, 1)
+	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
+	return o
+}
+
+// An envelope is what a request holds besides spans.
+type envelope struct {
+	resource *resourcepb.Resource
+	scope    *commonpb.InstrumentationScope
+	// room is what a request has left for traces, each of which takes perTrace bytes more than its spans.
+	room, perTrace int
+}
+
+func newEnvelope(opts Options) envelope {
+	attributes := []attribute.KeyValue{attribute.String("service.name", "n8n")}
+	for key, value := range opts.Resource {
+		attributes = append(attributes, attribute.String(textutil.Valid(key), textutil.Valid(value)))
+	}
+	e := envelope{
+		resource: &resourcepb.Resource{},
+		scope:    &commonpb.InstrumentationScope{Name: "n8ntrace", Version: buildinfo.Version()},
+	}
+	for _, kv := range resource.NewSchemaless(attributes...).Attributes() {
+		e.resource.Attributes = append(e.resource.Attributes, &commonpb.KeyValue{
+			Key: string(kv.Key), Value: &commonpb.AnyValue{Value: &commonpb.AnyValue_StringValue{StringValue: kv.Value.AsString()}},
+		})
+	}
+	// Tags and lengths; the scope's allowance is fixed so that a longer version does not move where fields are cut.
+	const framing, scopeAllowance = 16, 96
+	e.room, e.perTrace = opts.MaxRequestBytes-proto.Size(e.resource)-framing, max(scopeAllowance, proto.Size(e.scope)+framing)
+	return e
+}

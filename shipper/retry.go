@@ -1,0 +1,93 @@
+package shipper
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/n8ntrace/n8ntrace/internal/retry"
+)
+
+// exchange repeats a request for as long as its faults may pass. An answer that means "stop" comes back as an error.
+func (s *sender) exchange(ctx context.Context, parts [][]byte) (answer, error) {
+	schedule := retry.For(s.opts.RetryFor)
+	for {
+		if err := s.pace.enter(ctx); err != nil {
+			return answer{}, err
+		}
+		a := s.upload(ctx, parts)
+		if a.verdict == fatal {
+			// The place is not given back: nothing more should start.
+			return a, fmt.Errorf("cannot send to %s: %s", s.address, a.reason)
+		}
+		if a.verdict != transient {
+			s.pace.leave(true, 0)
+			return a, nil
+		}
+
+		wait, again := schedule.Next(a.retryAfter)
+		if !again {
+			return a, fmt.Errorf("cannot send to %s: %s; gave up after RETRY_FOR (%s), so check that it is up and run again",
+				s.address, a.reason, s.opts.RetryFor)
+		}
+		s.pace.leave(false, a.retryAfter)
+		s.opts.Logger.Warn("request failed; trying again", "endpoint", s.address, "error", a.reason, "wait", wait.Round(time.Millisecond).String())
+		if err := retry.Sleep(ctx, wait); err != nil {
+			return a, err
+		}
+	}
+}
+
+// A pacer halves the requests in flight at each fault, and allows one more with each answer that is none.
+type pacer struct {
+	mu                     sync.Mutex
+	changed                chan struct{}
+	inFlight, allowed, max int
+	notBefore              time.Time // Retry-After holds for every request
+}
+
+func newPacer(concurrency int) *pacer {
+	return &pacer{changed: make(chan struct{}), allowed: concurrency, max: concurrency}
+}
+
+func (p *pacer) enter(ctx context.Context) error {
+	for ctx.Err() == nil {
+		p.mu.Lock()
+		wait, changed := time.Until(p.notBefore), p.changed
+		free := wait <= 0 && p.inFlight < p.allowed
+		if free {
+			p.inFlight++
+		}
+		p.mu.Unlock()
+
+		switch {
+		case free:
+			return nil
+		case wait > 0:
+			_ = retry.Sleep(ctx, wait) // the loop sees a cancellation
+		default:
+			select {
+			case <-changed:
+			case <-ctx.Done():
+			}
+		}
+	}
+	return context.Cause(ctx)
+}
+
+func (p *pacer) leave(healthy bool, retryAfter time.Duration) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.inFlight--
+	if healthy {
+		p.allowed = min(p.allowed+1, p.max)
+	} else {
+		p.allowed = max(p.allowed/2, 1)
+	}
+	if until := time.Now().Add(retryAfter); until.After(p.notBefore) {
+		p.notBefore = until
+	}
+	close(p.changed)
+	p.changed = make(chan struct{})
+}

@@ -1,0 +1,201 @@
+package shipper
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+)
+
+// Outcome is what became of a trace.
+type Outcome uint8
+
+// The outcomes.
+const (
+	// Accepted means that the backend has the whole trace.
+	Accepted Outcome = iota
+	// InProgress means that it has the first SpansSent spans of a trace that takes several requests.
+	InProgress
+	// Refused means that it will not take the spans after the first SpansSent.
+	Refused
+	// PartlyRejected means that it dropped some spans of the request and did not say which. Sending the trace again
+	// would repeat the others.
+	PartlyRejected
+)
+
+// Result reports on one trace.
+type Result struct {
+	ExecutionID int64
+	Outcome     Outcome
+	SpansSent   int
+	Reason      string
+}
+
+// A parcel is a trace on its way.
+type parcel struct {
+	*Encoded
+	sent int // spans that the backend has
+}
+
+func (p *parcel) rest() []byte { return p.spans(p.sent, p.Len()) }
+
+func (p *parcel) result(outcome Outcome, reason string) Result {
+	return Result{ExecutionID: p.executionID, Outcome: outcome, SpansSent: p.sent, Reason: reason}
+}
+
+// A batch is the traces of one request.
+type batch struct {
+	parcels      []*parcel
+	spans, bytes int
+}
+
+var errClosed = errors.New("the shipper is closed")
+
+// Shipper batches traces and sends them. Ship, Flush and Close are for one goroutine.
+type Shipper struct {
+	opts     Options
+	sender   *sender
+	stopped  context.Context
+	stop     context.CancelCauseFunc
+	senders  sync.WaitGroup
+	deadline *time.Timer // closes the open batch
+
+	mu         sync.Mutex
+	changed    *sync.Cond
+	open       batch
+	queue      []batch
+	queued     int // bytes in queue
+	unanswered int // spans in open, queue and flight
+}
+
+// New starts a Shipper. It calls report with the results of each request, from several goroutines, and sends nothing
+// more on that goroutine until report returns; an error from report stops it.
+//
+// Cancelling ctx stops it gently: requests in flight are answered and reported, and no others start.
+func New(ctx context.Context, opts Options, report func([]Result) error) (*Shipper, error) {
+	opts = opts.normalized()
+	client, err := newClient(ctx, opts)
+	if err != nil {
+		return nil, err
+	}
+	s := &Shipper{opts: opts, sender: newSender(client, report)}
+	s.changed = sync.NewCond(&s.mu)
+	s.stopped, s.stop = context.WithCancelCause(ctx)
+	context.AfterFunc(s.stopped, s.wake)
+	s.deadline = time.AfterFunc(time.Hour, func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.closeBatch()
+	})
+	for range opts.Concurrency {
+		s.senders.Go(s.work)
+	}
+	return s, nil
+}
+
+// Ship queues a trace, without the first spansSent spans, which an earlier run delivered. It blocks while the queue is
+// full, and returns an error once the Shipper has stopped.
+func (s *Shipper) Ship(trace *Encoded, spansSent int) error {
+	p := &parcel{Encoded: trace, sent: min(max(spansSent, 0), trace.Len())}
+	if p.sent == trace.Len() {
+		return s.sender.report([]Result{p.result(Accepted, "")})
+	}
+	spans, bytes, room := p.Len()-p.sent, len(p.rest())+s.sender.perTrace, s.sender.currentRoom()
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	overflows := func() bool { return s.unanswered > 0 && s.unanswered+spans > s.opts.QueueLimit }
+	if s.open.spans+spans > s.opts.MaxRequestSpans || s.open.bytes+bytes > room || overflows() {
+		s.closeBatch()
+	}
+	if err := s.waitWhile(func() bool { return overflows() || s.queueIsFull(room) }); err != nil {
+		return err
+	}
+
+	if len(s.open.parcels) == 0 && s.opts.MaxRequestDelay > 0 {
+		s.deadline.Reset(s.opts.MaxRequestDelay)
+	}
+	s.open = batch{append(s.open.parcels, p), s.open.spans + spans, s.open.bytes + bytes}
+	s.unanswered += spans
+	if s.open.spans >= s.opts.MaxRequestSpans || s.open.bytes >= room || len(s.open.parcels) >= s.opts.MaxRequestTraces {
+		s.closeBatch()
+	}
+	if s.unanswered > s.opts.SoftQueueLimit {
+		return s.pause()
+	}
+	return nil
+}
+
+// queueIsFull bounds the bytes that wait for a sender: the database holds the backlog better than memory does.
+// A batch that has begun is finished first, or its delay would close it half empty.
+func (s *Shipper) queueIsFull(room int) bool {
+	return len(s.open.parcels) == 0 && s.queued >= room/2
+}
+
+func (s *Shipper) pause() error {
+	s.closeBatch()
+	until := time.Now().Add(s.opts.SoftQueuePause)
+	defer time.AfterFunc(s.opts.SoftQueuePause, s.wake).Stop()
+	return s.waitWhile(func() bool { return s.unanswered > s.opts.SoftQueueLimit && time.Now().Before(until) })
+}
+
+// Flush sends what is queued and returns when all of it has been reported, or the Shipper has stopped.
+func (s *Shipper) Flush() error {
+	s.mu.Lock()
+	s.closeBatch()
+	err := s.waitWhile(func() bool { return s.unanswered > 0 })
+	s.mu.Unlock()
+	if err != nil {
+		return err
+	}
+	return s.sender.settleSuspects(s.stopped)
+}
+
+// Close waits for the requests in flight. What was not flushed is not sent.
+func (s *Shipper) Close() {
+	s.stop(errClosed)
+	s.senders.Wait()
+	s.deadline.Stop()
+	s.sender.close()
+}
+
+func (s *Shipper) closeBatch() {
+	if len(s.open.parcels) > 0 {
+		s.queue, s.queued, s.open = append(s.queue, s.open), s.queued+s.open.bytes, batch{}
+		s.changed.Broadcast()
+	}
+}
+
+// waitWhile is called with the lock held. It returns why the Shipper stopped, if it has.
+func (s *Shipper) waitWhile(condition func() bool) error {
+	for s.stopped.Err() == nil && condition() {
+		s.changed.Wait()
+	}
+	return context.Cause(s.stopped)
+}
+
+func (s *Shipper) wake() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.changed.Broadcast()
+}
+
+func (s *Shipper) work() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for s.waitWhile(func() bool { return len(s.queue) == 0 }) == nil {
+		next := s.queue[0]
+		s.queue[0] = batch{}
+		s.queue, s.queued = s.queue[1:], s.queued-next.bytes
+		s.changed.Broadcast()
+
+		s.mu.Unlock()
+		if err := s.sender.deliver(s.stopped, next.parcels); err != nil {
+			s.stop(err)
+		}
+		s.mu.Lock()
+
+		s.unanswered -= next.spans
+		s.changed.Broadcast()
+	}
+}
