@@ -1,0 +1,115 @@
+// Package checkpoint keeps, on disk, which executions have been shipped and which are still owed.
+//
+// A State is a cursor and the ids at or below it that are owed. A Store holds one under a lock, replaces its file
+// atomically, and keeps dead letters beside it.
+package checkpoint
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+)
+
+// State says what is done. Every id at or below the cursor is, unless it is in Owed or in a Gap.
+// The zero State has done nothing.
+type State struct {
+	Cursor int64
+	// CursorCreated is when the newest row that the cursor has passed was created.
+	CursorCreated time.Time
+	// Floor is the highest id that was skipped by moving the cursor, and not shipped by this program.
+	Floor int64
+	// Selection names the filters under which the cursor moved. It is nil when they are not known.
+	Selection map[string]string
+
+	Owed map[int64]Debt
+	Gaps []Gap // in order, and apart
+
+	Updated time.Time // when it was saved
+}
+
+// Debt is what is known of an owed execution. The zero Debt is that of an unfinished one.
+type Debt struct {
+	// Finished is set for an execution that was ready, but is not acknowledged.
+	Finished  bool
+	SpansSent int
+	// DoubtedSince is when a row was first seen in a state that may not last, and RowVersion identifies what was seen.
+	DoubtedSince time.Time
+	RowVersion   string
+}
+
+// Gap is a run of ids that had no row, but may yet commit.
+type Gap struct {
+	From  int64     `json:"from"`
+	To    int64     `json:"to"`
+	Until time.Time `json:"until"` // a look after this time is the last
+}
+
+// Owe passes an id that is not done.
+func (s *State) Owe(id int64, debt Debt) {
+	s.Settle(id)
+	if s.Owed == nil {
+		s.Owed = map[int64]Debt{}
+	}
+	s.Owed[id] = debt
+}
+
+// OweGap passes ids above the cursor that have no row yet.
+func (s *State) OweGap(gap Gap) {
+	if gap.From = max(gap.From, s.Cursor+1); gap.From <= gap.To {
+		s.Gaps, s.Cursor = append(s.Gaps, gap), gap.To
+	}
+}
+
+// Settle passes an id that is done. Ids between the cursor and it count as done too.
+func (s *State) Settle(id int64) {
+	s.Cursor = max(s.Cursor, id)
+	delete(s.Owed, id)
+	s.CloseGaps(id, id)
+}
+
+// CloseGaps stops waiting for the missing ids in a range.
+func (s *State) CloseGaps(from, to int64) {
+	first := s.firstGapEndingFrom(from)
+	last := first
+	var left []Gap
+	for ; last < len(s.Gaps) && s.Gaps[last].From <= to; last++ {
+		gap := s.Gaps[last]
+		if gap.From < from {
+			left = append(left, Gap{gap.From, from - 1, gap.Until})
+		}
+		if gap.To > to {
+			left = append(left, Gap{to + 1, gap.To, gap.Until})
+		}
+	}
+	s.Gaps = slices.Replace(s.Gaps, first, last, left...)
+}
+
+func (s *State) firstGapEndingFrom(id int64) int {
+	i, _ := slices.BinarySearchFunc(s.Gaps, id, func(gap Gap, id int64) int { return cmp.Compare(gap.To, id) })
+	return i
+}
+
+// Done reports whether nothing more is to be sent for an id.
+func (s *State) Done(id int64) bool {
+	_, owed := s.Owed[id]
+	i := s.firstGapEndingFrom(id)
+	return id <= s.Cursor && !owed && (i == len(s.Gaps) || s.Gaps[i].From > id)
+}
+
+// MoveCursor puts the cursor at id. What lies above will be read again; what is owed at or below stays owed.
+func (s *State) MoveCursor(id int64) {
+	if id > s.Cursor {
+		s.Floor = id
+	}
+	maps.DeleteFunc(s.Owed, func(owed int64, _ Debt) bool { return owed > id })
+	s.CloseGaps(id+1, s.Cursor)
+	s.Cursor, s.Floor, s.CursorCreated = id, min(s.Floor, id), time.Time{}
+}
+
+// Clone returns a copy that shares nothing with s.
+func (s *State) Clone() *State {
+	clone := *s
+	clone.Selection, clone.Owed, clone.Gaps = maps.Clone(s.Selection), maps.Clone(s.Owed), slices.Clone(s.Gaps)
+	return &clone
+}

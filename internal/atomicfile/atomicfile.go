@@ -1,0 +1,69 @@
+// Package atomicfile replaces files so that a crash leaves the old content or the new, and never a mix.
+package atomicfile
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"runtime"
+	"syscall"
+)
+
+// File is a replacement that is being written. Only one may exist for a path at a time.
+type File struct {
+	*os.File
+	path string
+}
+
+// Create starts a replacement for the file at path.
+func Create(path string) (*File, error) {
+	f, err := os.OpenFile(path+".tmp", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o644)
+	return &File{f, path}, err
+}
+
+// Commit puts the replacement on disk and in place.
+func (f *File) Commit() error {
+	err := errors.Join(f.Sync(), f.Close())
+	if err == nil {
+		err = os.Rename(f.Name(), f.path)
+	}
+	if err != nil {
+		f.Discard()
+		return err
+	}
+	return SyncFolder(f.path)
+}
+
+// Discard drops a replacement that was not committed.
+func (f *File) Discard() {
+	_ = f.Close()
+	_ = os.Remove(f.Name())
+}
+
+// Write replaces the file at path.
+func Write(path string, content []byte) error {
+	f, err := Create(path)
+	if err != nil {
+		return err
+	}
+	if _, err := f.Write(content); err != nil {
+		f.Discard()
+		return err
+	}
+	return f.Commit()
+}
+
+// SyncFolder makes the name of the file at path last through a power cut.
+func SyncFolder(path string) error {
+	if runtime.GOOS == "windows" { // it has no such call
+		return nil
+	}
+	folder, err := os.Open(filepath.Dir(path))
+	if err != nil {
+		return err
+	}
+	if err = errors.Join(folder.Sync(), folder.Close()); errors.Is(err, errors.ErrUnsupported) || errors.Is(err, syscall.EINVAL) {
+		return nil // nor have some network file systems
+	}
+	return err
+}
