@@ -1,0 +1,80 @@
+package extractor
+
+import (
+	"fmt"
+	"io"
+	"iter"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/n8ntrace/n8ntrace/internal/usage"
+)
+
+// Files is a file of executions, or a folder of such files.
+type Files struct {
+	open         func(path string) (io.ReadCloser, error)
+	paths        []string
+	storage      *Storage
+	needMetadata bool
+}
+
+// OpenFiles finds the files at path. Of a folder it takes those that end in .json, .jsonl or .ndjson.
+// needMetadata fills in Row.HasMetadata.
+func OpenFiles(path string, storage *Storage, needMetadata bool) (*Files, error) {
+	info, err := os.Stat(path)
+	if err != nil {
+		return nil, usage.Errorf("--from-file cannot be read: %w; name a file of executions, or a folder of them", err)
+	}
+	f := &Files{storage: storage, needMetadata: needMetadata, open: func(path string) (io.ReadCloser, error) { return os.Open(path) }}
+	if !info.IsDir() {
+		f.paths = []string{path}
+		return f, nil
+	}
+	entries, err := os.ReadDir(path)
+	if err != nil {
+		return nil, usage.Errorf("--from-file cannot be read: %w; check the folder's permissions", err)
+	}
+	for _, entry := range entries {
+		extension := strings.ToLower(filepath.Ext(entry.Name()))
+		if !entry.IsDir() && !strings.HasPrefix(entry.Name(), ".") && slices.Contains([]string{".json", ".jsonl", ".ndjson"}, extension) {
+			f.paths = append(f.paths, filepath.Join(path, entry.Name()))
+		}
+	}
+	if len(f.paths) == 0 {
+		return nil, usage.Errorf("the folder %s has no .json, .jsonl or .ndjson file; check --from-file", path)
+	}
+	// Shorter names first puts execution-9 before execution-10.
+	slices.SortStableFunc(f.paths, func(a, b string) int { return len(a) - len(b) })
+	return f, nil
+}
+
+// TextFile returns a file that has the text as its content.
+func TextFile(text string, storage *Storage) *Files {
+	return &Files{paths: []string{"the sample"}, storage: storage, open: func(string) (io.ReadCloser, error) {
+		return io.NopCloser(strings.NewReader(text)), nil
+	}}
+}
+
+// Rows yields each execution, or an error that names the line which cannot be read. It goes on after an error.
+func (f *Files) Rows() iter.Seq2[*Row, error] {
+	return func(yield func(*Row, error) bool) {
+		for _, path := range f.paths {
+			for doc := range f.documents(path) {
+				var rows []*Row
+				if doc.err == nil {
+					rows, doc.err = f.decode(doc.text)
+				}
+				for _, row := range rows {
+					if !yield(row, nil) {
+						return
+					}
+				}
+				if doc.err != nil && !yield(nil, fmt.Errorf("%s, line %d: %w", path, doc.line, doc.err)) {
+					return
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,54 @@
+// Package extractor reads executions from where n8n keeps them: PostgreSQL, its storage folder, and exported files.
+package extractor
+
+import "github.com/n8ntrace/n8ntrace/models"
+
+// Row is an execution. A header is a Row without Data, WorkflowData, Tags and Metadata, which is enough to decide
+// whether to read the rest.
+type Row struct {
+	models.Record
+	Deleted     bool
+	HasWaitTill bool
+	HasMetadata bool
+	StoredAt    string // "db", "fs", "s3" or "az"
+	Size        int64  // roughly, of Data and WorkflowData
+	Version     string // changes when the row is written, where the database tells
+
+	tooLarge bool
+
+	// Cause says why the row has no Data.
+	Cause Cause
+	// Changed is set when the row is no longer what its header said.
+	Changed bool
+	// Err is a fault in reading this row alone, which a later try may not have.
+	Err error
+}
+
+// Cause is a reason for which an execution ships as a root span alone.
+type Cause string
+
+// The causes.
+const (
+	Unreadable    Cause = "unreadable"
+	TooLarge      Cause = "too_large"
+	NoData        Cause = "no_data"
+	NoStoragePath Cause = "storage_path_not_set"
+	NoStorageFile Cause = "storage_file_missing"
+	InS3          Cause = "stored_in_s3"
+	InAzure       Cause = "stored_in_azure"
+)
+
+var explanations = map[Cause]string{
+	Unreadable:    "the stored data cannot be read",
+	TooLarge:      "the data is larger than MAX_EXECUTION_BYTES",
+	NoData:        "there is no row in execution_data",
+	NoStoragePath: "the data is in n8n's storage folder, and N8N_STORAGE_PATH is not set",
+	NoStorageFile: "the data should be in n8n's storage folder, but is not under N8N_STORAGE_PATH",
+	InS3:          "the data is in S3, which n8ntrace does not read",
+	InAzure:       "the data is in Azure, which n8ntrace does not read",
+}
+
+// Explain returns the cause in words.
+func (c Cause) Explain() string { return explanations[c] }
+
+func (r *Row) lacks(cause Cause) { r.Cause, r.Unavailable = cause, cause.Explain() }

@@ -1,0 +1,133 @@
+// Package selection holds the filters that decide which executions are shipped.
+package selection
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/n8ntrace/n8ntrace/internal/extractor"
+)
+
+// FinalStatuses are those of a finished execution.
+var FinalStatuses = []string{"success", "error", "canceled", "crashed"}
+
+// Selection is a set of filters. The zero Selection takes everything.
+type Selection struct {
+	WorkflowIDs     []string
+	Statuses        []string
+	Modes           []string
+	Since, Until    Moment
+	RequireMetadata bool
+	RequireAI       bool    // applied after mapping, and only recorded here
+	DropRate        float64 // the share that sampling leaves out
+	Shard           Shard
+}
+
+// Shard is one of Count equal parts of the ids. The zero Shard is all of them.
+type Shard struct{ Index, Count int64 }
+
+func (s Shard) String() string { return fmt.Sprintf("%d/%d", s.Index, s.Count) }
+
+// Moment is a fixed time, or an age. The zero Moment is no limit.
+type Moment struct {
+	At  time.Time
+	Age time.Duration
+}
+
+func (m Moment) isSet() bool { return m != Moment{} }
+
+func (m Moment) time(now time.Time) time.Time {
+	if m.Age > 0 {
+		return now.Add(-m.Age)
+	}
+	return m.At
+}
+
+func (m Moment) String() string {
+	if m.Age > 0 {
+		return m.Age.String()
+	}
+	return m.At.UTC().Format(time.RFC3339Nano)
+}
+
+// Owns reports whether an id belongs to this shard.
+func (s *Selection) Owns(id int64) bool {
+	return s.Shard.Count == 0 || id%s.Shard.Count == s.Shard.Index
+}
+
+// MayTake applies the filters on what never changes about an execution, so it can judge one that is still running.
+func (s *Selection) MayTake(row *extractor.Row) bool {
+	return allows(s.WorkflowIDs, row.WorkflowID) && allows(s.Modes, row.Mode) && (s.DropRate == 0 || fraction(row.ID) >= s.DropRate)
+}
+
+// Takes applies the other filters to a finished execution. notYet is set for one that --until will take when it is older.
+func (s *Selection) Takes(row *extractor.Row, now time.Time) (takes, notYet bool) {
+	started := row.StartedAt
+	if started.IsZero() {
+		started = row.CreatedAt
+	}
+	if !allows(s.Statuses, row.Status) || s.RequireMetadata && !row.HasMetadata || s.Since.isSet() && started.Before(s.Since.time(now)) {
+		return false, false
+	}
+	if s.Until.isSet() && !started.Before(s.Until.time(now)) {
+		return false, s.Until.Age > 0
+	}
+	return true, false
+}
+
+func allows(list []string, value string) bool { return len(list) == 0 || slices.Contains(list, value) }
+
+// fraction spreads ids evenly over [0, 1), by SplitMix64. Samples depend on it, so it can never change.
+func fraction(id int64) float64 {
+	x := uint64(id) + 0x9e3779b97f4a7c15
+	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
+	x = (x ^ x>>27) * 0x94d049bb133111eb
+	return float64((x^x>>31)>>11) / (1 << 53)
+}
+
+// Record returns the filters by flag name, as a checkpoint keeps them: equal for selections that mean the same.
+func (s *Selection) Record() map[string]string {
+	record := map[string]string{}
+	add := func(flag, value string, isSet bool) {
+		if isSet {
+			record[flag] = value
+		}
+	}
+	for flag, list := range map[string][]string{"workflow-id": s.WorkflowIDs, "status": s.Statuses, "mode": s.Modes} {
+		add(flag, strings.Join(slices.Compact(slices.Sorted(slices.Values(list))), ","), len(list) > 0)
+	}
+	add("since", s.Since.String(), s.Since.isSet())
+	add("until", s.Until.String(), s.Until.isSet())
+	add("require-execution-metadata", "true", s.RequireMetadata)
+	add("require-ai", "true", s.RequireAI)
+	add("sample", strconv.FormatFloat(1-s.DropRate, 'g', 12, 64), s.DropRate > 0)
+	add("shard", s.Shard.String(), s.Shard.Count > 0)
+	return record
+}
+
+// Describe returns a record as the flags that make it.
+func Describe(record map[string]string) string {
+	if len(record) == 0 {
+		return "no filters"
+	}
+	var flags []string
+	for _, flag := range slices.Sorted(maps.Keys(record)) {
+		flags = append(flags, "--"+flag+"="+record[flag])
+	}
+	return strings.Join(flags, " ")
+}
+
+// Within reports whether s has all the filters of a record, and so selects nothing that the record left out.
+func (s *Selection) Within(record map[string]string) bool {
+	own := s.Record()
+	for flag, value := range record {
+		if own[flag] != value {
+			return false
+		}
+	}
+	return true
+}
