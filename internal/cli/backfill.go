@@ -1,0 +1,85 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/n8ntrace/n8ntrace/checkpoint"
+	"github.com/n8ntrace/n8ntrace/internal/config"
+	"github.com/n8ntrace/n8ntrace/internal/metrics"
+	"github.com/n8ntrace/n8ntrace/internal/pipeline"
+	"github.com/n8ntrace/n8ntrace/internal/usage"
+)
+
+var backfillCommand = command{
+	name:    "backfill",
+	summary: "Ship every finished execution that is not shipped yet",
+	about: "A checkpoint remembers what the backend has acknowledged, so it is safe to run again, and to stop. " +
+		"A run with --from-file has no checkpoint.",
+	examples: []string{
+		"n8ntrace backfill --dry-run",
+		"n8ntrace backfill --limit 20",
+		"n8ntrace backfill --since 7d --require-ai --redact-pii email,phone",
+		"n8ntrace backfill --follow",
+	},
+	groups: []config.Group{config.Running, config.Range, config.Filters, config.Content, config.Privacy, config.Source, config.State, config.Reporting},
+	run:    backfill,
+}
+
+func backfill(ctx context.Context, s *session) error {
+	if s.cfg.Follow && s.cfg.FromFile != "" {
+		return usage.Errorf("--follow watches a database, and cannot be used with --from-file")
+	}
+	tally := pipeline.NewTally(s.cfg.DryRun)
+	if s.cfg.MetricsAddr != "" {
+		stop, err := metrics.Serve(ctx, s.cfg.MetricsAddr, tally, max(time.Minute, 3*s.cfg.PollInterval))
+		if err != nil {
+			return err
+		}
+		defer stop()
+	}
+
+	err := s.ship(ctx, tally, func(p *pipeline.Pipeline) error {
+		err := p.Backfill(ctx, tally)
+		if s.cfg.Follow && ctx.Err() != nil && (errors.As(err, new(stoppedBy)) || errors.Is(err, context.Canceled)) {
+			return nil
+		}
+		if err == nil && tally.Summary().DeadLettered > 0 {
+			return verdict(exitDeadLetters)
+		}
+		return err
+	})
+	// A run that lost the lock leaves the file to the one that has it.
+	if s.cfg.MetricsFile != "" && !errors.Is(err, checkpoint.ErrLocked) {
+		err = cmp.Or(err, metrics.WriteFile(s.cfg.MetricsFile, tally, exitCode(err)))
+	}
+	return err
+}
+
+// ship runs a job that sends traces, with progress while it lasts and a summary after.
+func (s *session) ship(ctx context.Context, tally *pipeline.Tally, job func(*pipeline.Pipeline) error) error {
+	if !s.cfg.DryRun {
+		if err := s.cfg.RequireBackend(); err != nil {
+			return err
+		}
+	}
+	p, err := s.open(ctx)
+	if s.cfg.Follow && ctx.Err() != nil {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	defer p.Close()
+
+	stop := s.showProgress(ctx, tally)
+	err = job(p)
+	stop()
+	summary := tally.Summary()
+	failed := err != nil && !errors.As(err, new(verdict))
+	if failed && summary.Shipped+summary.DeadLettered == 0 && (!s.isSet(jsonFlag.Flag) || exitCode(err) != exitFailed) {
+		return err
+	}
+	return cmp.Or(err, s.result(summary, func() { s.printSummary(summary) }))
+}

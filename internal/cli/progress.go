@@ -1,0 +1,87 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+
+	"github.com/n8ntrace/n8ntrace/internal/pipeline"
+)
+
+const (
+	barInterval = 200 * time.Millisecond
+	logInterval = 10 * time.Second
+)
+
+// showProgress draws a bar on a terminal, and elsewhere logs a line now and then. It also says when a signal has come.
+func (s *session) showProgress(ctx context.Context, tally *pipeline.Tally) (stop func()) {
+	interval, show := logInterval, s.progressLogger(tally)
+	if s.stderr.isTerminal && !s.jsonLogs && !s.cfg.Follow {
+		interval, show = barInterval, s.progressBar(tally)
+	}
+	done := make(chan struct{})
+	var shown sync.WaitGroup
+	shown.Go(func() {
+		ticks, signalled := time.Tick(interval), ctx.Done()
+		for {
+			select {
+			case <-ticks:
+				show()
+			case <-signalled:
+				s.log.Info("stopping once the requests in flight are answered; a second signal exits now")
+				signalled = nil
+			case <-done:
+				return
+			}
+		}
+	})
+	return func() {
+		close(done)
+		shown.Wait()
+		s.stderr.showBar("")
+	}
+}
+
+// pace returns executions a second, and the time left if that can be told.
+func pace(summary pipeline.Summary, progress pipeline.Progress) (rate float64, left time.Duration) {
+	if progress.Done > 0 && progress.Total > progress.Done {
+		left = time.Duration(summary.Seconds * float64(progress.Total-progress.Done) / float64(progress.Done) * float64(time.Second))
+	}
+	return float64(summary.Shipped) / summary.Seconds, left.Round(time.Second)
+}
+
+func (s *session) progressLogger(tally *pipeline.Tally) func() {
+	reported := 0
+	return func() {
+		summary := tally.Summary()
+		rate, left := pace(summary, tally.Progress())
+		attrs := []any{"shipped", summary.Shipped, "skipped", summary.Skipped, "owed", summary.Owed, "cursor", summary.Cursor}
+		if !s.cfg.Follow {
+			s.log.Info("progress", append(attrs, "per_second", int(rate), "time_left", left.String())...)
+		} else if summary.Shipped != reported {
+			s.log.Info("progress", attrs...)
+		}
+		reported = summary.Shipped
+	}
+}
+
+func (s *session) progressBar(tally *pipeline.Tally) func() {
+	const steps = 1000
+	bar := progressbar.NewOptions(steps, progressbar.OptionSetWriter(io.Discard), progressbar.OptionSetWidth(20),
+		progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(false))
+	return func() {
+		summary, progress := tally.Summary(), tally.Progress()
+		rate, left := pace(summary, progress)
+		text := fmt.Sprintf("%s, %s/s", plural(summary.Shipped, "execution"), comma(int(rate)))
+		if progress.Total > 0 {
+			_ = bar.Set64(max(1, min(steps*progress.Done/progress.Total, steps-1))) // it writes to nowhere
+			text = fmt.Sprintf("%s %s, %s left", strings.TrimSpace(bar.String()), text, left)
+		}
+		s.stderr.showBar(text)
+	}
+}

@@ -1,0 +1,43 @@
+package cli
+
+import (
+	"context"
+
+	"github.com/n8ntrace/n8ntrace/internal/config"
+	"github.com/n8ntrace/n8ntrace/internal/pipeline"
+	"github.com/n8ntrace/n8ntrace/internal/usage"
+)
+
+var retryCommand = command{
+	name:     "retry",
+	summary:  "Ship the dead letters again, and remove those that pass",
+	about:    "It exits with 3 if any are left.",
+	examples: []string{"n8ntrace retry", "n8ntrace retry --truncate-len 10000"},
+	flags: []config.Setting{{
+		Group: "Retry", Flag: "include-partial",
+		Help: "Also send those of a partial success, though that repeats the spans which arrived.",
+	}},
+	groups: []config.Group{config.Content, config.Privacy, config.Source, config.Filters, config.State, config.Reporting},
+	run:    retry,
+}
+
+func retry(ctx context.Context, s *session) error {
+	if err := s.needDatabase("retry"); err != nil {
+		return err
+	}
+	tally := pipeline.NewTally(s.cfg.DryRun)
+	return s.ship(ctx, tally, func(p *pipeline.Pipeline) error {
+		left, err := p.Retry(ctx, tally, s.isSet("include-partial"))
+		if err == nil && left > 0 && !s.cfg.DryRun {
+			return verdict(exitDeadLetters)
+		}
+		return err
+	})
+}
+
+func (s *session) needDatabase(what string) error {
+	if s.cfg.FromFile != "" {
+		return usage.Errorf("%s works on a database's checkpoint, and cannot be used with --from-file", what)
+	}
+	return nil
+}

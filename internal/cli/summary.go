@@ -1,0 +1,92 @@
+package cli
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/n8ntrace/n8ntrace/internal/pipeline"
+)
+
+func (s *session) printSummary(sum pipeline.Summary) {
+	label := "Shipped"
+	if sum.DryRun {
+		s.line("Dry run: nothing was sent or saved.")
+		label = "Would ship"
+	}
+	s.field(label, "%s, %s, %s in %s", plural(sum.Shipped, "execution"), plural(sum.Spans, "span"),
+		humanize.Bytes(uint64(sum.Bytes)), time.Duration(sum.Seconds*float64(time.Second)).Round(time.Millisecond))
+	if sum.Shipped > 0 {
+		s.field("Started", "%s to %s", sum.FirstStarted.Format(time.RFC3339), sum.LastStarted.Format(time.RFC3339))
+		s.field("Masked", "%s", plural(sum.Masked, "value"))
+	}
+	s.printExceptions(sum)
+	s.printTokens(sum)
+	if sum.DryRun {
+		s.field("Langfuse", "would bill %s: one for each trace and each span", plural(sum.LangfuseUnits, "unit"))
+	}
+}
+
+// printExceptions prints a line for each way in which an execution was not shipped whole, if any was.
+func (s *session) printExceptions(sum pipeline.Summary) {
+	label := "Root-only"
+	for _, cause := range slices.Sorted(maps.Keys(sum.RootOnlyCauses)) {
+		s.field(label, "%s: %s", comma(sum.RootOnlyCauses[cause]), cause.Explain())
+		label = ""
+	}
+	if sum.Skipped > 0 {
+		s.field("Skipped", "%s", counts(sum.SkippedReasons))
+	}
+	if sum.Owed > 0 {
+		s.field("Owed", "%s: unfinished or unacknowledged, and left for the next run", comma(sum.Owed))
+	}
+	if sum.Pruned > 0 {
+		s.field("Pruned", "%s: removed by n8n, and never shipped", comma(sum.Pruned))
+	}
+	if sum.DeadLettered > 0 {
+		s.field("Dead letters", "%s: the log says why; n8ntrace retry tries a database's again", comma(sum.DeadLettered))
+	}
+	if sum.MediaAttached > 0 {
+		s.field("Media", "%s attached", plural(sum.MediaAttached, "file"))
+	}
+	if len(sum.MediaFailed) > 0 {
+		s.field("Media failed", "%s", counts(sum.MediaFailed))
+	}
+}
+
+func counts[K ~string](byReason map[K]int) string {
+	var parts []string
+	for _, reason := range slices.Sorted(maps.Keys(byReason)) {
+		parts = append(parts, comma(byReason[reason])+" "+strings.ReplaceAll(string(reason), "_", " "))
+	}
+	return strings.Join(parts, ", ")
+}
+
+func (s *session) printTokens(sum pipeline.Summary) {
+	all := sum.Tokens
+	if all.Calls == 0 {
+		return
+	}
+	models := slices.Sorted(maps.Keys(sum.TokensByModel))
+	nameWidth := len("all models")
+	for _, model := range models {
+		nameWidth = max(nameWidth, len(model))
+	}
+	row := func(name string, t pipeline.Tokens) string {
+		return fmt.Sprintf("%-*s  %*s in  %*s out  %s", min(nameWidth, 40), name,
+			len(comma(all.Input)), comma(t.Input), len(comma(all.Output)), comma(t.Output), plural(t.Calls, "call"))
+	}
+	s.field("Tokens", "%s", row("all models", all))
+	for _, model := range models {
+		s.field("", "%s", row(model, sum.TokensByModel[model]))
+	}
+	if all.EstimatedCalls > 0 {
+		s.field("Estimated", "%s of %s (%.0f%%) have only n8n's estimate, which is low.",
+			comma(all.EstimatedCalls), plural(all.Calls, "call"), 100*float64(all.EstimatedCalls)/float64(all.Calls))
+		s.field("", `The usual cause is "Use Responses API" on an OpenAI Chat Model.`)
+	}
+}
