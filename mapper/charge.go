@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -26,9 +27,13 @@ var zeroUsage = models.Usage{Input: models.Count{Known: true}, Output: models.Co
 
 // charge gives each run its type, and its model call if it made one.
 func (t *mapping) charge() {
-	l := ledger{mapping: t}
+	l, mayHaveUsage := ledger{mapping: t}, jsondoc.Mentions(t.exec.Data, usageKeys...)
 	for _, r := range t.runs {
-		own, hasUsage := l.ownUsage(r)
+		var own reading
+		var hasUsage bool
+		if mayHaveUsage {
+			own, hasUsage = l.ownUsage(r)
+		}
 		r.spanType = r.declaredType()
 		switch {
 		case hasUsage && r.spanType == models.TypeTool: // still a tool, with the cost of its call

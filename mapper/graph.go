@@ -23,8 +23,9 @@ func isAILink(link string) bool { return strings.HasPrefix(link, "ai_") }
 // A node is a node of the workflow, or one that only the runs name.
 type node struct {
 	models.Node
-	kind  nodeKind
-	label string // the name as it is sent
+	kind nodeKind
+	// label and typeLabel are the name and type as they are sent.
+	label, typeLabel string
 
 	inputs  []edge  // main connections into the node
 	helpers []edge  // the models, tools and memories wired to it
@@ -95,7 +96,7 @@ func (t *mapping) buildGraph() {
 		stored := &t.exec.Runs[i]
 		r, n := &runs[i], t.node(stored.Node)
 		if len(n.runs) == 0 {
-			n.kind, n.label = classify(n.Type), t.out.Clean(n.Name, maxName)
+			n.kind, n.label, n.typeLabel = t.kinds.of(n.Type), t.out.Clean(n.Name, maxName), t.out.Clean(n.Type, maxName)
 		}
 		r.NodeRun, r.node, r.link = stored, n, linkOf(stored, n)
 		r.id = t.ids.run(t.exec.Record.ID, stored.Node, stored.Index)

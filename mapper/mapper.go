@@ -49,6 +49,7 @@ type TruncateRule struct {
 type Mapper struct {
 	opts     Options
 	payloads payload.Options
+	kinds    kindCache
 }
 
 // New returns a Mapper, or an error if the options name an unknown class of personal data.
@@ -77,9 +78,10 @@ const (
 // mapping is the work on one execution.
 type mapping struct {
 	*Options
-	exec *models.Execution
-	ids  ids
-	out  *payload.Writer
+	kinds *kindCache
+	exec  *models.Execution
+	ids   ids
+	out   *payload.Writer
 	// effort is what may still be spent on reading items and prompts, which any number of runs can share.
 	effort int
 
@@ -95,11 +97,13 @@ type mapping struct {
 func (m *Mapper) Map(exec *models.Execution) *models.Trace {
 	t := &mapping{
 		Options: &m.opts,
+		kinds:   &m.kinds,
 		exec:    exec,
 		ids:     ids{instance: m.opts.Instance},
 		out:     payload.NewWriter(&m.payloads, len(exec.Record.Data)),
 		effort:  payload.Budget(len(exec.Record.Data)),
 	}
+	defer t.out.Close()
 	t.rootID = t.ids.root(exec.Record.ID)
 	t.buildGraph()
 	t.readTimes()

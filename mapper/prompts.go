@@ -18,6 +18,9 @@ type managedPrompt struct {
 // linkPrompts links each generation to the Langfuse prompt that was fetched upstream of it.
 func (t *mapping) linkPrompts() {
 	const maxPrompts = 200
+	if !slices.ContainsFunc(t.runs, func(r *run) bool { return r.call != nil }) {
+		return
+	}
 	var fetched []managedPrompt
 	for _, r := range t.runs {
 		if r.spanType == models.TypeGeneration && len(fetched) > 0 {

@@ -84,7 +84,7 @@ func (t *mapping) nodeSpan(r *run) models.Span {
 func (t *mapping) nodeMetadata(r *run, status string) []models.Attribute {
 	m := make([]models.Attribute, 0, 8)
 	if r.node.Type != "" {
-		m = append(m, text("n8n.node.type", t.out.Clean(r.node.Type, maxName)))
+		m = append(m, text("n8n.node.type", r.node.typeLabel))
 	}
 	if r.node.Category != "" {
 		m = append(m, text("n8n.node.category", t.out.Clean(r.node.Category, maxName)))

@@ -3,7 +3,10 @@ package mapper
 import (
 	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 
+	"github.com/n8ntrace/n8ntrace/internal/textutil"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -110,6 +113,26 @@ var callAbilities = map[string]callAbility{
 	"executiondata": neverCalls, "extractfromfile": neverCalls, "memorymanager": neverCalls,
 	"n8n": neverCalls, "datatable": neverCalls, "postgres": neverCalls, "mysql": neverCalls, "microsoftsql": neverCalls,
 	"mongodb": neverCalls, "redis": neverCalls, "supabase": neverCalls, "airtable": neverCalls, "googlesheets": neverCalls,
+}
+
+// A kindCache remembers what each node type means. An n8n has some hundreds of them.
+type kindCache struct {
+	kinds sync.Map
+	size  atomic.Int32
+}
+
+func (c *kindCache) of(nodeType string) nodeKind {
+	const maxSize = 4096
+	if kind, ok := c.kinds.Load(nodeType); ok {
+		return kind.(nodeKind)
+	}
+	nodeType = strings.Clone(textutil.CutBytes(nodeType, maxName)) // or it would hold on to its row
+	kind := classify(nodeType)
+	if c.size.Load() < maxSize {
+		c.size.Add(1)
+		c.kinds.Store(nodeType, kind)
+	}
+	return kind
 }
 
 func classify(nodeType string) nodeKind {

@@ -55,6 +55,9 @@ var (
 	}
 )
 
+// usageKeys are all the keys under which usage is looked for.
+var usageKeys = []string{"tokenUsage", "tokenUsageEstimate", "usage", "usageMetadata", "eval_count"}
+
 // answerKeys are those of which a provider's response has one.
 var answerKeys = []string{"choices", "candidates", "content", "output", "data", "message"}
 

@@ -17,7 +17,7 @@ func bodySQL(s *schema) string {
 		"NULL::text", metadataTable)
 	tags := s.ifHas(`(SELECT json_agg(t.name)::text FROM `+s.table(workflowTagsTable)+` wt JOIN `+s.table(tagTable)+
 		` t ON t.id = wt."tagId" WHERE wt."workflowId" = e."workflowId")`, "NULL::text", workflowTagsTable, tagTable)
-	name := s.ifHas(`(SELECT w.name FROM `+s.table(workflowTable)+` w WHERE w.id = e."workflowId")`, "NULL::text", workflowTable)
+	name := s.ifHas(`(SELECT w.name FROM `+s.table(workflowTable)+` w WHERE w.id = e."workflowId" AND d."executionId" IS NULL)`, "NULL::text", workflowTable)
 	return fmt.Sprintf(`
 SELECT e.id, e.status, d.data, d."workflowData"::text, %s::text, %s, %s, %s
 FROM %s e

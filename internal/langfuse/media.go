@@ -28,7 +28,7 @@ type Media struct {
 }
 
 // mediaID is strict because the id goes into a path, and unescaped into JSON.
-var mediaID = regexp.MustCompile(`^[\w-]{1,200}$`)
+var mediaID = regexp.MustCompile(`^[\w-]+$`)
 
 // CreateMedia registers a file and links it to a trace.
 func (c *Client) CreateMedia(ctx context.Context, use MediaUse) (media Media, err error) {

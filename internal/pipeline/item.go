@@ -8,6 +8,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/extractor"
+	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
 	"github.com/n8ntrace/n8ntrace/internal/media"
 	"github.com/n8ntrace/n8ntrace/models"
 	"github.com/n8ntrace/n8ntrace/parser"
@@ -105,5 +106,7 @@ func (c Converter) convert(item *Item) {
 		item.Row.Cause = cmp.Or(item.Row.Cause, extractor.Unreadable)
 	}
 	item.Trace = c.Mapper.Map(exec)
+	jsondoc.Release(exec.Workflow)
+	jsondoc.Release(exec.Data)
 	item.Encoded = c.Encoder.Encode(item.Trace)
 }

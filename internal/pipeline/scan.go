@@ -188,8 +188,9 @@ func (s *scan) judge(row *extractor.Row, now time.Time) *Item {
 	case !takes:
 		item.skipped = Filtered
 	default:
-		item.step = convert
-		s.storage.Measure(row)
+		whole := *row // a copy, or the page of headers would hold on to every body
+		item.step, item.Row = convert, &whole
+		s.storage.Measure(item.Row)
 	}
 	return item
 }

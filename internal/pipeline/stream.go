@@ -3,6 +3,7 @@ package pipeline
 import (
 	"context"
 	"errors"
+	"runtime"
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
@@ -82,6 +83,10 @@ func (p *Pipeline) stream(ctx context.Context, from source, consume func([]*Item
 		for j := range ordered {
 			if err := drain(ctx, j.done, consume); err != nil {
 				return err
+			}
+			if j.weight == room {
+				// Left to itself, the collector lets the heap double first, and that is several such rows.
+				runtime.GC()
 			}
 			budget.Release(j.weight)
 		}

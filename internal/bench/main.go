@@ -1,0 +1,65 @@
+//go:build unix
+
+// Command bench times whole n8ntrace processes against the speed at which PostgreSQL can read the same rows.
+// Its arguments choose cases by name; without any it runs them all.
+package main
+
+import (
+	"fmt"
+	"log"
+	"os"
+	"slices"
+
+	"github.com/n8ntrace/n8ntrace/internal/testkit"
+)
+
+type bench struct {
+	pg           *testkit.Postgres
+	binary, psql string
+	folder       string
+}
+
+func main() {
+	if len(os.Args) > 2 && os.Args[1] == measureArgument {
+		os.Exit(measureChild(os.Args[2:]))
+	}
+	if err := run(os.Args[1:]); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func run(chosen []string) (err error) {
+	b := &bench{}
+	if b.folder, err = os.MkdirTemp("", "n8ntrace-bench-"); err != nil {
+		return err
+	}
+	defer os.RemoveAll(b.folder)
+	if b.binary, err = testkit.Build(b.folder); err != nil {
+		return err
+	}
+	if b.psql, err = testkit.FindProgram("psql"); err != nil {
+		return err
+	}
+	if b.pg, err = testkit.StartPostgres(); err != nil {
+		return err
+	}
+	defer b.pg.Stop()
+
+	for _, c := range []struct {
+		name string
+		run  func() error
+	}{
+		{"10k", func() error { return b.againstFloor(10_000, 9) }},
+		{"100k", func() error { return b.againstFloor(100_000, 3) }},
+		{"large", b.largeRows},
+		{"slow", b.slowBackend},
+		{"idle", b.nothingNew},
+	} {
+		if len(chosen) == 0 || slices.Contains(chosen, c.name) {
+			if err := c.run(); err != nil {
+				return fmt.Errorf("case %s: %w", c.name, err)
+			}
+		}
+	}
+	return nil
+}
