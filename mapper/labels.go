@@ -26,13 +26,13 @@ func (t *mapping) labels() *models.Trace {
 	tags := slices.Clone(record.Tags)
 	for _, key := range slices.Sorted(maps.Keys(record.Metadata)) {
 		value := record.Metadata[key]
-		// n8n writes session_id by itself, so any other spelling is the workflow's choice and wins.
-		switch lower := strings.ToLower(key); {
-		case lower == "sessionid", lower == "session_id":
+		// n8n writes session_id by itself. Any other spelling is the workflow's choice, and sorts first.
+		switch strings.ToLower(key) {
+		case "sessionid", "session_id":
 			session = cmp.Or(session, value)
-		case lower == "userid", lower == "user_id":
+		case "userid", "user_id":
 			user = cmp.Or(user, value)
-		case lower == "tags":
+		case "tags":
 			tags = append(tags, splitTags(value)...)
 		}
 		if t.sendsMetadata(key) {

@@ -59,8 +59,9 @@ func findModel(root models.Value) string {
 			queue = append(queue, v)
 		}
 	}
-	for i := 0; i < len(queue); i++ {
-		v := queue[i]
+	for done := 0; done < len(queue); {
+		v := queue[done]
+		done++
 		for _, key := range modelKeys {
 			found := v.Get(key)
 			if name, ok := literal(firstExisting(found.Get("value"), found)); ok && !strings.Contains(name, "{{") {

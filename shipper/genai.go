@@ -56,9 +56,10 @@ func (genAI) span(w *wire, trace *models.Trace, span *models.Span) {
 	w.text("n8n.span.status", span.Status)
 	w.text("n8n.span.warning", span.Warning)
 	w.text("gen_ai.operation.name", operationNames[span.Type])
-	if span.Type == models.TypeAgent {
+	switch span.Type {
+	case models.TypeAgent:
 		w.text("gen_ai.agent.name", span.Name)
-	} else if span.Type == models.TypeTool {
+	case models.TypeTool:
 		w.text("gen_ai.tool.name", span.Name)
 	}
 	if span.Failure != nil {

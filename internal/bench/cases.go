@@ -56,7 +56,7 @@ func (b *bench) repeated(n int) (name string, spans int, err error) {
 
 // backfill times a run with default settings from a checkpoint, or from none. What arrives is only stored while the
 // clock runs, and counted after.
-func (b *bench) backfill(database, checkpoint string, delay time.Duration, wantSpans int) (s sample, requests int, err error) {
+func (b *bench) backfill(database, checkpoint string, delay time.Duration, wantSpans int, env ...string) (s sample, requests int, err error) {
 	var mu sync.Mutex
 	var bodies [][]byte
 	server := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
@@ -75,10 +75,10 @@ func (b *bench) backfill(database, checkpoint string, delay time.Duration, wantS
 			return s, 0, err
 		}
 	}
-	if s, err = b.measure([]string{
-		"PG_DSN=" + b.pg.DSN("postgres", database), "CHECKPOINT_FILE=" + path,
-		"LANGFUSE_HOST=" + server.URL, "LANGFUSE_PUBLIC_KEY=pk-lf-bench", "LANGFUSE_SECRET_KEY=sk-lf-bench",
-	}, b.binary, "backfill"); err != nil {
+	if s, err = b.measure(append(env,
+		"PG_DSN="+b.pg.DSN("postgres", database), "CHECKPOINT_FILE="+path,
+		"LANGFUSE_HOST="+server.URL, "LANGFUSE_PUBLIC_KEY=pk-lf-bench", "LANGFUSE_SECRET_KEY=sk-lf-bench",
+	), b.binary, "backfill"); err != nil {
 		return s, 0, err
 	}
 
@@ -164,17 +164,20 @@ func (b *bench) slowBackend() error {
 	if err != nil {
 		return err
 	}
-	var requests int
-	s, err := repeat(5, func() (s sample, err error) {
-		s, requests, err = b.backfill(database, "", delay, spans)
-		return s, err
-	})
-	if err != nil {
-		return err
+	// With full requests the processors can be the limit; with smaller ones the backend is.
+	for _, batch := range []string{"2048", "512"} {
+		var requests int
+		s, err := repeat(5, func() (s sample, err error) {
+			s, requests, err = b.backfill(database, "", delay, spans, "OTEL_MAX_EXPORT_BATCH_SIZE="+batch)
+			return s, err
+		})
+		if err != nil {
+			return err
+		}
+		allowed := delay * time.Duration((requests+concurrency-1)/concurrency)
+		fmt.Printf("%d requests of %s spans and %s: %s; %d at a time allow %s; %.0f%% more\n",
+			requests, batch, delay, s, concurrency, allowed, 100*(float64(s.Wall)/float64(allowed)-1))
 	}
-	allowed := delay * time.Duration((requests+concurrency-1)/concurrency)
-	fmt.Printf("%d executions in %d requests of %s: %s; %d at a time allow %s; %.0f%% more\n",
-		executions, requests, delay, s, concurrency, allowed, 100*(float64(s.Wall)/float64(allowed)-1))
 	return nil
 }
 

@@ -42,6 +42,12 @@ func readEnvFile(named string) (map[string]string, error) {
 
 func parseEnv(text string) (map[string]string, bool) {
 	values, err := godotenv.Unmarshal(text + "\n")
+	for name := range values {
+		// The parser also takes ":" for "=", and so would read a line that lacks its "=" as far as a URL's colon.
+		if strings.ContainsAny(name, " \t") {
+			return nil, false
+		}
+	}
 	return values, err == nil
 }
 

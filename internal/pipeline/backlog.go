@@ -29,9 +29,10 @@ func (p *Pipeline) Backlog(ctx context.Context, state *checkpoint.State) (Backlo
 	err = s.read(ctx, func(b batch) error {
 		backlog.Executions += b.rows
 		for _, item := range b.items {
-			if item.step == wait {
+			switch item.step {
+			case wait:
 				backlog.Unfinished++
-			} else if item.step == convert {
+			case convert:
 				backlog.noteStart(item.Row.StartedAt, s.extent.Now)
 			}
 		}

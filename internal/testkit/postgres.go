@@ -30,9 +30,15 @@ type Postgres struct {
 	databases atomic.Int64
 }
 
-// FindProgram looks on PATH and where packages put PostgreSQL's programs.
+// unpacked is where `make test` puts the servers for a user who cannot install them.
+var unpacked = Root("bin", "servers", "usr")
+
+// FindProgram looks where packages put PostgreSQL's programs, and on PATH.
 func FindProgram(name string) (string, error) {
-	for _, pattern := range []string{"/usr/lib/postgresql/*/bin", "/usr/pgsql-*/bin", "/opt/homebrew/opt/postgresql*/bin", "/usr/local/opt/postgresql*/bin", "/usr/sbin"} {
+	for _, pattern := range []string{
+		"/usr/lib/postgresql/*/bin", "/usr/pgsql-*/bin", "/opt/homebrew/opt/postgresql*/bin", "/usr/local/opt/postgresql*/bin", "/usr/sbin",
+		unpacked + "/lib/postgresql/*/bin", unpacked + "/sbin",
+	} {
 		if found, _ := filepath.Glob(filepath.Join(pattern, name)); len(found) > 0 {
 			return found[len(found)-1], nil
 		}
@@ -125,6 +131,9 @@ func (pg *Postgres) Command(name string, args ...string) (*exec.Cmd, error) {
 	path, err := FindProgram(name)
 	cmd := exec.CommandContext(context.Background(), path, args...)
 	cmd.Dir, cmd.SysProcAttr = pg.Dir, &syscall.SysProcAttr{Credential: Unprivileged()}
+	if libraries, _ := filepath.Glob(unpacked + "/lib/*-linux-*"); strings.HasPrefix(path, unpacked) {
+		cmd.Env = append(os.Environ(), "LD_LIBRARY_PATH="+strings.Join(libraries, ":"))
+	}
 	return cmd, err
 }
 

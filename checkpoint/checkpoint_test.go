@@ -1,0 +1,191 @@
+package checkpoint_test
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/n8ntrace/n8ntrace/checkpoint"
+	. "github.com/n8ntrace/n8ntrace/internal/testkit"
+)
+
+func Example() {
+	folder, _ := os.MkdirTemp("", "example")
+	defer os.RemoveAll(folder)
+	store, err := checkpoint.Open(filepath.Join(folder, "checkpoint"))
+	if err != nil {
+		panic(err)
+	}
+	defer store.Close()
+
+	store.State.Owe(1, checkpoint.Debt{}) // still running
+	store.State.Settle(2)                 // acknowledged
+	fmt.Println(store.Save(), store.State.Cursor, store.State.Done(1), store.State.Done(2))
+	// Output: <nil> 2 false true
+}
+
+func open(t *testing.T, path string) *checkpoint.Store {
+	t.Helper()
+	store, err := checkpoint.Open(path)
+	Must(t, err)
+	t.Cleanup(store.Close)
+	return store
+}
+
+func withContent(t *testing.T, content string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "checkpoint")
+	Must(t, os.WriteFile(path, []byte(content), 0o600))
+	return path
+}
+
+// The model is a word for each id: what it waits for, or "" when it is done.
+func TestStateAgainstAModel(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "checkpoint")
+	Property(t, func(t *rapid.T) {
+		_ = os.Remove(path)
+		store, err := checkpoint.Open(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer func() { store.Close() }()
+		model := []string{""}
+		pass := func(id int64, word string) {
+			for int64(len(model)) <= id {
+				model = append(model, "")
+			}
+			model[id] = word
+		}
+		someID := func() int64 { return rapid.Int64Range(1, int64(len(model))+3).Draw(t, "id") }
+
+		t.Repeat(map[string]func(*rapid.T){
+			"owe": func(t *rapid.T) {
+				id, debt := someID(), checkpoint.Debt{Finished: rapid.Bool().Draw(t, "finished"), SpansSent: rapid.IntRange(0, 2).Draw(t, "sent")}
+				store.State.Owe(id, debt)
+				pass(id, fmt.Sprint(debt.Finished, debt.SpansSent))
+			},
+			"settle": func(*rapid.T) {
+				id := someID()
+				store.State.Settle(id)
+				pass(id, "")
+			},
+			"gap": func(t *rapid.T) {
+				gap := checkpoint.Gap{From: int64(len(model)), To: int64(len(model)) + rapid.Int64Range(0, 5).Draw(t, "length"), Until: Began}
+				store.State.OweGap(gap)
+				for id := gap.From; id <= gap.To; id++ {
+					pass(id, "missing")
+				}
+			},
+			"close gaps": func(*rapid.T) {
+				from := someID()
+				to := max(from, someID())
+				store.State.CloseGaps(from, to)
+				for id := from; id <= to && id < int64(len(model)); id++ {
+					if model[id] == "missing" {
+						model[id] = ""
+					}
+				}
+			},
+			"move the cursor": func(*rapid.T) {
+				id := someID()
+				store.State.MoveCursor(id)
+				if id >= int64(len(model)) {
+					pass(id, "")
+				}
+				model = model[:id+1]
+			},
+			"restart": func(t *rapid.T) {
+				saveErr := store.Save()
+				store.Close()
+				if store, err = checkpoint.Open(path); errors.Join(saveErr, err) != nil {
+					t.Fatal(saveErr, err)
+				}
+			},
+			"": func(t *rapid.T) {
+				if store.State.Cursor != int64(len(model))-1 || store.State.Done(int64(len(model))) {
+					t.Fatalf("cursor %d; model %q", store.State.Cursor, model)
+				}
+				for id, want := range model {
+					got := ""
+					if debt, owed := store.State.Owed[int64(id)]; owed {
+						got = fmt.Sprint(debt.Finished, debt.SpansSent)
+					} else if !store.State.Done(int64(id)) {
+						got = "missing"
+					}
+					if got != want {
+						t.Fatalf("id %d is %q, and %q in the model", id, got, want)
+					}
+				}
+			},
+		})
+	})
+}
+
+func TestOpensVersion1(t *testing.T) {
+	at := func(minute, second int) time.Time { return time.Date(2026, 1, 2, 3, minute, second, 0, time.UTC) }
+	sample := Root("testdata", "formats", "checkpoint-v1")
+	state, err := checkpoint.Read(sample)
+	Must(t, err)
+	Equal(t, "state", state, &checkpoint.State{
+		Cursor: 120, CursorCreated: at(4, 5), Floor: 10, Selection: map[string]string{"status": "error,success"}, Updated: at(6, 0),
+		Owed: map[int64]checkpoint.Debt{
+			57: {}, 58: {DoubtedSince: at(5, 0), RowVersion: "7796"}, 118: {Finished: true, SpansSent: 2000}, 120: {Finished: true},
+		},
+		Gaps: []checkpoint.Gap{{From: 100, To: 102, Until: at(14, 5)}},
+	})
+	letters, err := checkpoint.ReadDeadLetters(sample)
+	Must(t, err)
+	Equal(t, "dead letters", letters[1:], []checkpoint.DeadLetter{{ExecutionID: 31, Phase: "send", Error: "HTTP 400 Bad Request", Time: at(5, 30), SpansSent: 12}})
+	Equal(t, "the first by id", letters[0].Phase, "partial_success")
+}
+
+func TestANumberIsACursorAndIsKept(t *testing.T) {
+	for _, content := range []string{string(ReadFile(t, Root("testdata", "formats", "checkpoint-number"))), "\uFEFF4711\r\n"} {
+		path := withContent(t, content)
+		store := open(t, path)
+		Equal(t, "state", store.State, &checkpoint.State{Cursor: 4711, Floor: 4711})
+		Must(t, errors.Join(store.Save(), store.Save()))
+		Equal(t, "backup", string(ReadFile(t, path+".bak")), content)
+	}
+}
+
+func TestAFileThatCannotBeTrustedIsLeftAlone(t *testing.T) {
+	for content, advice := range map[string]string{
+		"": "restore it", "-1": "restore it", `{"version":1,"cur`: "restore it", `{"version":1}`: "restore it",
+		`{"version":1,"cursor":5,"unsent":[9]}`: "restore it", `{"version":2,"cursor":"x"}`: "upgrade",
+	} {
+		path := withContent(t, content)
+		_, err := checkpoint.Open(path)
+		Contains(t, content, fmt.Sprint(err), path, advice)
+		Equal(t, "the file", string(ReadFile(t, path)), content)
+	}
+}
+
+func TestOneStoreAtATime(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "new", "checkpoint")
+	first := open(t, path)
+	if _, err := checkpoint.Open(path); !errors.Is(err, checkpoint.ErrLocked) {
+		t.Errorf("a second Open: %v", err)
+	}
+	first.Close()
+	open(t, path)
+}
+
+func TestDeadLettersSurviveACrash(t *testing.T) {
+	path := withContent(t, `{"version":1,"cursor":9,"unsent":[3,4]}`)
+	Must(t, os.WriteFile(path+".dead-letters.jsonl", []byte(`{"version":1,"execution_id":3}`+"\n"+`{"version":1,"execution_id":4,"pha`), 0o600))
+	store := open(t, path)
+	Equal(t, "owed after a whole letter and half a one", store.State.Owed, map[int64]checkpoint.Debt{4: {Finished: true}})
+
+	Must(t, store.AddDeadLetters(checkpoint.DeadLetter{ExecutionID: 5, Error: "old"}))
+	Must(t, store.AddDeadLetters(checkpoint.DeadLetter{ExecutionID: 5, Error: "new"}))
+	Must(t, store.RemoveDeadLetters(3, 99))
+	letters, err := checkpoint.ReadDeadLetters(path)
+	Must(t, err)
+	Equal(t, "letters", letters, []checkpoint.DeadLetter{{ExecutionID: 5, Error: "new"}})
+}

@@ -1,0 +1,24 @@
+# A service to put beside n8n. docs/deploying.md explains it.
+services:
+  n8ntrace:
+    build: ..
+    image: n8ntrace
+    command: [backfill, --follow]
+    restart: unless-stopped
+    # Longer than a request may take, so that the last answers are recorded.
+    stop_grace_period: 45s
+    read_only: true
+    mem_limit: 1g
+    environment:
+      PG_DSN: ${PG_DSN:?such as postgres://n8ntrace:password@postgres:5432/n8n}
+      LANGFUSE_HOST: ${LANGFUSE_HOST:?such as https://cloud.langfuse.com}
+      LANGFUSE_PUBLIC_KEY: ${LANGFUSE_PUBLIC_KEY:?from the project's settings}
+      LANGFUSE_SECRET_KEY: ${LANGFUSE_SECRET_KEY:?from the project's settings}
+      # With the volume below, if n8n keeps executions or files in its storage folder:
+      # N8N_STORAGE_PATH: /n8n/storage
+    volumes:
+      - n8ntrace-state:/state
+      # - n8n_data:/n8n:ro
+
+volumes:
+  n8ntrace-state:

@@ -1,0 +1,127 @@
+package payload_test
+
+import (
+	"encoding/base64"
+	"encoding/json"
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"testing"
+	"unicode/utf8"
+
+	"pgregory.net/rapid"
+
+	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"github.com/n8ntrace/n8ntrace/internal/payload"
+	"github.com/n8ntrace/n8ntrace/internal/redact"
+	. "github.com/n8ntrace/n8ntrace/internal/testkit"
+	"github.com/n8ntrace/n8ntrace/models"
+)
+
+var file = func() string {
+	content := make([]byte, 300)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(content)
+	return base64.StdEncoding.EncodeToString(content)
+}()
+
+func write(stored string, opts payload.Options) models.Payload {
+	opts.Redactor, _ = redact.New(redact.Options{Secrets: true, PII: []string{"card"}})
+	v, _ := jsondoc.ParseStored(stored)
+	w := payload.NewWriter(&opts, len(stored))
+	defer w.Close()
+	w.Begin("Node")
+	w.Value(v)
+	return w.End()
+}
+
+func TestWritesValues(t *testing.T) {
+	const omitted = `{"_binary":true,"note":"binary omitted","_omitted_len":%d}`
+	wrapped := file[:76] + "\r\n" + file[76:152] + "\r\n" + file[152:228] + "\r\n" + file[228:240]
+	for stored, want := range map[string]string{
+		`{"z":1.50,"a":1e+21,"m":[ ]}`:              `{"z":1.50,"a":1e+21,"m":[]}`,
+		`[{"self":"0","a":"1","b":"1"},{"k":1}]`:    `{"self":"[Circular]","a":{"k":1},"b":{"k":1}}`,
+		"{\"a\":\"x\\u0000\\ud83d\xff\"}":           "{\"a\":\"x\\u0000\uFFFD\uFFFD\"}",
+		`{"a":"` + file + `"}`:                      `{"a":` + fmt.Sprintf(omitted, 400) + `}`,
+		`{"a":[["` + file[:200] + `"]]}`:            `{"a":[[` + fmt.Sprintf(omitted, 200) + `]]}`,
+		JSON(Obj{"a": wrapped}):                     `{"a":` + fmt.Sprintf(omitted, 246) + `}`,
+		`{"a":"data:image/png;base64,AAAA"}`:        `{"a":` + fmt.Sprintf(omitted, 26) + `}`,
+		`{"a":"<i src='data:a/b;base64,AA=='> x"}`:  `{"a":"<i src='[binary omitted, 20 characters]'> x"}`,
+		`{"a":"see ` + file + ` here"}`:             `{"a":"see [binary omitted, 400 characters] here"}`,
+		`{"a":{"type":"Buffer","data":[1,2,3]}}`:    `{"a":` + fmt.Sprintf(omitted, 3) + `}`,
+		`{"binary":{"f":{"data":"AAAA","size":3}}}`: `{"binary":{"f":{"data":"binary omitted","_omitted_len":4,"size":3}}}`,
+		`{"binary":{"f":{"data":"database"}}}`:      `{"binary":{"f":{"data":"database"}}}`,
+
+		`{"password":1234,"token":7,"secret":true,"cookie":["a"],"pwd":""}`: `{"password":"[REDACTED]","token":7,"secret":true,"cookie":"[REDACTED]","pwd":""}`,
+		`{"value":"x","name":"X-Api-Key"}`:                                  `{"value":"[REDACTED]","name":"X-Api-Key"}`,
+		`{"credentials":{"id":"7","token":"x"}}`:                            `{"credentials":{"id":"7","token":"[REDACTED]"}}`,
+		`{"body":"{\"password\":12}"}`:                                      `{"body":"{\"password\":\"[REDACTED]\"}"}`,
+		`{"card":4111111111111111}`:                                         `{"card":"[REDACTED]"}`,
+	} {
+		if got := write(stored, payload.Options{}); got.Text != want || got.Truncated {
+			t.Errorf("%.80s\n got %s\nwant %s", stored, got.Text, want)
+		}
+	}
+}
+
+func TestLongTextIsNotBinary(t *testing.T) {
+	for _, unit := range []string{"Ferns like shade ", "1234567890", "deadBEEF01", "x", "ACGT", "some/long/path/", "ThisIsOneVeryLongName", "Word\n"} {
+		stored := JSON(Obj{"a": strings.Repeat(unit, 400)})
+		Equal(t, unit, write(stored, payload.Options{}).Text, stored)
+	}
+	short := JSON(Obj{"a": file[:199]})
+	Equal(t, "199 characters of base64", write(short, payload.Options{}).Text, short)
+}
+
+func TestLimits(t *testing.T) {
+	Equal(t, "characters", write(`{"a":"🌿🌿🌿"}`, payload.Options{MaxChars: 8}), models.Payload{Text: `{"a":"🌿🌿`, Truncated: true})
+	Equal(t, "bytes", write(`{"a":"🌿🌿🌿"}`, payload.Options{MaxBytes: 12}), models.Payload{Text: `{"a":"🌿`, Truncated: true})
+	Equal(t, "an exact fit", write(`{"a":"🌿"}`, payload.Options{MaxChars: 9}), models.Payload{Text: `{"a":"🌿"}`})
+
+	rules := []payload.Rule{payload.NewRule("No*/list.text", 2), payload.NewRule("Other/*", 0), payload.NewRule("json.b?", 1)}
+	Equal(t, "rules", write(`{"list":[{"text":"🌿🌿🌿"}],"text":"whole","bb":"xyz"}`, payload.Options{Rules: rules}),
+		models.Payload{Text: `{"list":[{"text":"🌿🌿"}],"text":"whole","bb":"x"}`, Truncated: true})
+
+	for depth, truncated := range map[int]bool{500: false, 501: true} {
+		got := write(strings.Repeat(`{"a":`, depth)+"1"+strings.Repeat("}", depth), payload.Options{})
+		Equal(t, fmt.Sprint("truncated and valid at depth ", depth), []bool{got.Truncated, json.Valid([]byte(got.Text))}, []bool{truncated, true})
+	}
+}
+
+func TestReportsWhereFilesAre(t *testing.T) {
+	got := write(`{"a":"`+file+`","b":"x data:image/gif;base64,R0lG y","binary":{"f":{"mimeType":"a/b","data":"database","id":"database:7"}},`+
+		`"secret":"`+file+`"}`, payload.Options{ReportFiles: true})
+	var placeholders []string
+	for i, f := range got.Files {
+		placeholders = append(placeholders, got.Text[f.Start:f.End])
+		got.Files[i].Start, got.Files[i].End = 0, 0
+	}
+	Equal(t, "files", got.Files, []models.File{
+		{Base64: file}, {InText: true, ContentType: "image/gif", Base64: "R0lG"}, {ContentType: "a/b", StorageID: "database:7"},
+	})
+	Equal(t, "placeholders", placeholders,
+		[]string{`{"_binary":true,"note":"binary omitted","_omitted_len":400}`, "[binary omitted, 26 characters]", `"database"`})
+}
+
+// FuzzText holds any text to giving valid JSON.
+func FuzzText(f *testing.F) {
+	for _, seed := range []string{`{"name":"token","value":[\"a`, "Cookie: a=\"b", "a://b:c@d Bearer x1y2z3", "data:a;base64,AA==" + file, `\\"secret\\":\\"`} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		if got := write(JSON(Obj{text: text}), payload.Options{ReportFiles: true}).Text; !json.Valid([]byte(got)) || !utf8.ValidString(got) {
+			t.Fatalf("%q", got)
+		}
+	})
+}
+
+func TestMaskingKeepsJSONInAStringValid(t *testing.T) {
+	keys := rapid.SampledFrom([]string{"password", "token", "cookie", "name", "value", "a", "auth"})
+	texts := rapid.OneOf(keys, rapid.StringMatching(`[a-c"\\\[\]{} ]{0,6}`))
+	Property(t, func(t *rapid.T) {
+		inner := JSON(AnyJSON(keys, texts, 3).Draw(t, "value"))
+		got, _ := At(Decode(write(JSON(Obj{"body": inner}), payload.Options{}).Text), "body").(string)
+		if !json.Valid([]byte(got)) {
+			t.Fatalf("%s became %s", inner, got)
+		}
+	})
+}

@@ -1,0 +1,89 @@
+package testkit
+
+import (
+	"encoding/json"
+	"strconv"
+)
+
+// Flatten encodes decoded JSON as the npm package flatted does. It and Unflatten share no code with the parser, which
+// they are there to check.
+func Flatten(root any) string {
+	queue, strings := []any{root}, map[string]int{}
+	refer := func(value any) any {
+		switch v := value.(type) {
+		case string:
+			if _, known := strings[v]; !known {
+				strings[v], queue = len(queue), append(queue, v)
+			}
+			return strconv.Itoa(strings[v])
+		case Obj, []any:
+			queue = append(queue, v)
+			return strconv.Itoa(len(queue) - 1)
+		}
+		return value
+	}
+	var elements []any
+	for len(elements) < len(queue) {
+		elements = append(elements, mapChildren(queue[len(elements)], refer))
+	}
+	return JSON(elements)
+}
+
+// Unflatten decodes flatted text that has no circles.
+func Unflatten(text string) any {
+	var elements []any
+	if json.Unmarshal([]byte(text), &elements) != nil || len(elements) == 0 {
+		return nil
+	}
+	var resolve func(any) any
+	resolve = func(value any) any {
+		if reference, ok := value.(string); ok {
+			i, _ := strconv.Atoi(reference)
+			return mapChildren(elements[i], resolve)
+		}
+		return value
+	}
+	return resolve("0")
+}
+
+func mapChildren(value any, change func(any) any) any {
+	switch v := value.(type) {
+	case Obj:
+		changed := Obj{}
+		for key, child := range v {
+			changed[key] = change(child)
+		}
+		return changed
+	case []any:
+		changed := []any{}
+		for _, child := range v {
+			changed = append(changed, change(child))
+		}
+		return changed
+	}
+	return value
+}
+
+// Decode returns JSON text as Go values, or nil if it is not JSON.
+func Decode(text string) (value any) {
+	if json.Unmarshal([]byte(text), &value) != nil {
+		return nil
+	}
+	return value
+}
+
+// At follows keys and indexes through decoded JSON, and returns nil where there is nothing.
+func At(value any, path ...any) any {
+	for _, step := range path {
+		object, _ := value.(Obj)
+		list, _ := value.([]any)
+		if key, isKey := step.(string); isKey {
+			value = object[key]
+		} else if i := step.(int); i < len(list) {
+			value = list[i]
+		} else {
+			return nil
+		}
+	}
+	return value
+}
