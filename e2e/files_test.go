@@ -62,6 +62,7 @@ func TestALineThatCannotBeReadIsNamed(t *testing.T) {
 	s.wantOnce(map[int64]int{4: 13})
 	Contains(s, "indented JSON", s.run(1, "check", "--from-file", s.write("page", "{\n \"data\": [\n  oops\n ]\n}")).stderr, "line 3:")
 	s.run(2, "backfill", "--from-file", "absent.json")
+	Contains(s, "a legacy code page", s.ok("check", "--from-file", s.write("old", strings.Replace(good, "Picnic", "Pique-nique d'\xe9t\xe9", 1))).stderr, "save the file as UTF-8")
 }
 
 func TestDumpsArePrivateAndGiveTheSameSpans(t *testing.T) {

@@ -9,8 +9,10 @@ import (
 	"time"
 
 	"github.com/schollz/progressbar/v3"
+	"golang.org/x/term"
 
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
+	"github.com/n8ntrace/n8ntrace/internal/textutil"
 )
 
 const (
@@ -81,6 +83,9 @@ func (s *session) progressBar(tally *pipeline.Tally) func() {
 		if progress.Total > 0 {
 			_ = bar.Set64(max(1, min(steps*progress.Done/progress.Total, steps-1))) // it writes to nowhere
 			text = fmt.Sprintf("%s %s, %s left", strings.TrimSpace(bar.String()), text, left)
+		}
+		if width, _, err := term.GetSize(int(s.stderr.file.Fd())); err == nil && width > 1 {
+			text = textutil.CutChars(text, width-1) // a bar that wraps cannot be erased
 		}
 		s.stderr.showBar(text)
 	}

@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -72,17 +71,22 @@ func (s *session) printTokens(sum pipeline.Summary) {
 		return
 	}
 	models := slices.Sorted(maps.Keys(sum.TokensByModel))
-	nameWidth := len("all models")
+	nameWidth := len("model")
 	for _, model := range models {
 		nameWidth = max(nameWidth, len(model))
 	}
-	row := func(name string, t pipeline.Tokens) string {
-		return fmt.Sprintf("%-*s  %*s in  %*s out  %s", min(nameWidth, 40), name,
-			len(comma(all.Input)), comma(t.Input), len(comma(all.Output)), comma(t.Output), plural(t.Calls, "call"))
+	nameWidth = min(nameWidth, 40)
+	row := func(label, name, in, out, calls string) {
+		s.field(label, "%-*s  %*s  %*s  %*s", nameWidth, name, max(len(comma(all.Input)), 2), in,
+			max(len(comma(all.Output)), 3), out, max(len(comma(all.Calls)), 5), calls)
 	}
-	s.field("Tokens", "%s", row("all models", all))
+	row("Tokens", "model", "in", "out", "calls")
 	for _, model := range models {
-		s.field("", "%s", row(model, sum.TokensByModel[model]))
+		t := sum.TokensByModel[model]
+		row("", model, comma(t.Input), comma(t.Output), comma(t.Calls))
+	}
+	if len(models) > 1 {
+		row("", "all", comma(all.Input), comma(all.Output), comma(all.Calls))
 	}
 	if all.EstimatedCalls > 0 {
 		s.field("Estimated", "%s of %s (%.0f%%) have only n8n's estimate, which is low.",

@@ -41,7 +41,7 @@ func (f *Files) decode(text string) (rows []*Row, err error) {
 }
 
 func (f *Files) decodeRow(v jsondoc.Value) (*Row, error) {
-	id, err := strconv.ParseInt(jsondoc.Literal(v.Get("id")), 10, 64)
+	id, err := strconv.ParseInt(strings.TrimSuffix(jsondoc.Literal(v.Get("id")), ".0"), 10, 64) // as data frames write it
 	if err != nil || id <= 0 {
 		return nil, errors.New(`it is no execution, as it has no positive whole number as "id"`)
 	}

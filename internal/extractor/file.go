@@ -4,10 +4,12 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/n8ntrace/n8ntrace/internal/usage"
 )
@@ -18,16 +20,17 @@ type Files struct {
 	paths        []string
 	storage      *Storage
 	needMetadata bool
+	log          *slog.Logger
 }
 
 // OpenFiles finds the files at path. Of a folder it takes those that end in .json, .jsonl or .ndjson.
 // needMetadata fills in Row.HasMetadata.
-func OpenFiles(path string, storage *Storage, needMetadata bool) (*Files, error) {
+func OpenFiles(path string, storage *Storage, needMetadata bool, log *slog.Logger) (*Files, error) {
 	info, err := os.Stat(path)
 	if err != nil {
 		return nil, usage.Errorf("--from-file cannot be read: %w; name a file of executions, or a folder of them", err)
 	}
-	f := &Files{storage: storage, needMetadata: needMetadata, open: func(path string) (io.ReadCloser, error) { return os.Open(path) }}
+	f := &Files{storage: storage, needMetadata: needMetadata, log: log, open: func(path string) (io.ReadCloser, error) { return os.Open(path) }}
 	if !info.IsDir() {
 		f.paths = []string{path}
 		return f, nil
@@ -52,7 +55,7 @@ func OpenFiles(path string, storage *Storage, needMetadata bool) (*Files, error)
 
 // TextFile returns a file that has the text as its content.
 func TextFile(text string, storage *Storage) *Files {
-	return &Files{paths: []string{"the sample"}, storage: storage, open: func(string) (io.ReadCloser, error) {
+	return &Files{paths: []string{"the sample"}, storage: storage, log: slog.New(slog.DiscardHandler), open: func(string) (io.ReadCloser, error) {
 		return io.NopCloser(strings.NewReader(text)), nil
 	}}
 }
@@ -62,6 +65,9 @@ func (f *Files) Rows() iter.Seq2[*Row, error] {
 	return func(yield func(*Row, error) bool) {
 		for _, path := range f.paths {
 			for doc := range f.documents(path) {
+				if !utf8.ValidString(doc.text) {
+					f.log.Warn("a line is neither UTF-8 nor UTF-16, so some characters are replaced; save the file as UTF-8", "file", path, "line", doc.line)
+				}
 				var rows []*Row
 				if doc.err == nil {
 					rows, doc.err = f.decode(doc.text)

@@ -68,7 +68,7 @@ func withoutSource(cfg *config.Config, log *slog.Logger) (*Pipeline, error) {
 
 func (p *Pipeline) openSource(ctx context.Context) (err error) {
 	if p.cfg.FromFile != "" {
-		p.files, err = extractor.OpenFiles(p.cfg.FromFile, p.storage, p.cfg.Selection.RequireMetadata)
+		p.files, err = extractor.OpenFiles(p.cfg.FromFile, p.storage, p.cfg.Selection.RequireMetadata, p.log)
 		return err
 	}
 	opts, err := p.cfg.Database()

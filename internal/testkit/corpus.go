@@ -3,6 +3,7 @@ package testkit
 
 import (
 	"encoding/json"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -87,7 +88,7 @@ func (c Corpus) Records(t testing.TB) map[int64]models.Record {
 	storage, err := extractor.OpenStorage(c.Path("storage"), 1<<30)
 	Must(t, err)
 	defer storage.Close()
-	files, err := extractor.OpenFiles(c.Path("rows.jsonl"), storage, false)
+	files, err := extractor.OpenFiles(c.Path("rows.jsonl"), storage, false, slog.New(slog.DiscardHandler))
 	Must(t, err)
 	records := map[int64]models.Record{}
 	for row, err := range files.Rows() {

@@ -66,7 +66,8 @@ func Draw(w io.Writer, spans []otlp.Span, opts Options) {
 
 // measure gives the waterfall what the text leaves, and on a narrow terminal gives up the type first.
 func (c *canvas) measure(rows []row) {
-	const leastBar, mostBar, gaps, narrow = 8, 40, 4, 64
+	const mostBar, gaps, narrow = 40, 4, 64
+	leastBar := c.Width / 6
 	for _, r := range rows {
 		c.name = max(c.name, uniseg.StringWidth(r.branch+textutil.Printable(r.name)))
 		c.kind = max(c.kind, min(len(r.kind), len("generation")))
