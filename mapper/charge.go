@@ -37,7 +37,7 @@ func (t *mapping) charge() {
 		r.spanType = r.declaredType()
 		switch {
 		case hasUsage && r.spanType == models.TypeTool: // still a tool, with the cost of its call
-		case hasUsage && (r.spanType == models.TypeEmbedding || isEmbeddingResponse(r)):
+		case hasUsage && (r.spanType == models.TypeEmbedding || hasEmbeddings(responseOf(firstJSON(r.Output)))):
 			r.spanType = models.TypeEmbedding
 		case hasUsage:
 			r.spanType = models.TypeGeneration
@@ -48,10 +48,6 @@ func (t *mapping) charge() {
 		r.call.Provider = cmp.Or(r.node.kind.provider, own.provider)
 		r.call.Usage = t.usageToSend(r, own.Usage, hasUsage)
 	}
-}
-
-func isEmbeddingResponse(r *run) bool {
-	return responseOf(firstJSON(r.Output)).Get("data").Index(0).Get("embedding").Exists()
 }
 
 // usageToSend has to speak up where nothing is owed: given no usage, Langfuse estimates from the text and charges that.
@@ -79,27 +75,32 @@ func (r *run) recovered() bool {
 func (l *ledger) ownUsage(r *run) (own reading, ok bool) {
 	ability := r.callAbility()
 	var upstream map[*node]bool
-	var responses map[string]bool
+	var responses map[sighting]bool
 	for item := range l.items(r.Output) {
 		found, ok := l.finder.inItem(item.Get("json"))
 		if !ok {
 			continue
 		}
 		l.note(r.node, found)
-		if ability == neverCalls || responses[found.responseID] {
+		response := sighting{found.stated, found.responseID}
+		if ability == neverCalls || responses[response] {
 			continue
 		}
 		if r.link != modelLink {
 			if upstream == nil {
-				upstream, responses = l.upstream(r.node), map[string]bool{}
+				upstream, responses = l.upstream(r.node), map[sighting]bool{}
 			}
 			if l.isCopy(r, item, found, upstream) {
 				continue
 			}
-			responses[found.responseID] = found.responseID != ""
+			responses[response] = found.responseID != ""
 		}
 		own.Usage, own.provider = addUsage(own.Usage, found.Usage), found.provider
 		own.stated = [2]int64{own.stated[0] + found.stated[0], own.stated[1] + found.stated[1]}
+	}
+
+	if own.Total.Known {
+		l.note(r.node, own) // a later node may show the sum
 	}
 
 	// A vendor node's own count covers every call of its tool loop; its output shows the last, in more detail.
@@ -147,21 +148,28 @@ func (l *ledger) isCopy(r *run, item models.Value, found reading, upstream map[*
 	anyUpstream := func(nodes []*node) bool {
 		return slices.ContainsFunc(nodes, func(n *node) bool { return upstream[n] })
 	}
+	isOther := func(n *node) bool { return n != r.node }
 	// A node that fetched a file, or failed and went on, keeps the json that it was given.
 	keepsInput := item.Get("binary").Len() > 0 || item.Get("json").Get("error").Exists()
 	switch kind := r.node.kind; {
 	case kind.calls == callsDirect && !keepsInput && (found.isResponse || kind.spanType == models.TypeGeneration):
 		// Two calls can have the same counts, but not the same id.
 		return found.responseID != "" && anyUpstream(l.seen[sighting{found.stated, found.responseID}])
-	case kind.calls == runsCode && !makesRequests(r.node):
-		return anyUpstream(l.reporters) // it may have summed or reshaped them
+	case kind.calls == runsCode && onlyComputes(r.node):
+		// Code can read any node's output, and sum or reshape it.
+		return slices.ContainsFunc(l.reporters, isOther)
+	case found.responseID != "" && slices.ContainsFunc(l.seen[sighting{found.stated, found.responseID}], isOther):
+		return true
 	default:
 		return anyUpstream(l.seen[sighting{counts: found.stated}])
 	}
 }
 
-func makesRequests(n *node) bool {
+// requestCalls are the ways in which a Code node reaches a provider.
+var requestCalls = []string{"httpRequest", "helpers.request", "https.request(", "fetch(", "axios", "requests.post(", "completions.create(", "messages.create("}
+
+// onlyComputes reports whether a node's code is known, and makes no request.
+func onlyComputes(n *node) bool {
 	code := firstExisting(n.Parameters.Get("jsCode"), n.Parameters.Get("pythonCode"), n.Parameters.Get("functionCode")).Text()
-	return slices.ContainsFunc([]string{"httpRequest", "request(", "requests.", "fetch(", "axios", "require("},
-		func(call string) bool { return strings.Contains(code, call) })
+	return code != "" && !slices.ContainsFunc(requestCalls, func(call string) bool { return strings.Contains(code, call) })
 }

@@ -36,6 +36,8 @@ func TestPromptsAreSplitWithoutLosingText(t *testing.T) {
 		{prompt: "System: a\n\nb\nHuman: c\nAI: d\nHuman: ", want: []string{"system|a\n\nb", "user|c", "assistant|d", "user|"}},
 		{prompt: "Human: a\nHuman: b\nSystem: c\nTool: d", want: []string{"user|a\nHuman: b\nSystem: c\nTool: d"}},
 		{prompt: "Human: [1, 2]\nAI: [{\"a\":1}]\nHuman: x", want: []string{"user|[1, 2]", `assistant|[{"a":1}]`, "user|x"}},
+		{prompt: `AI: Tools: [{"function":{"name":"f","description":"d"}}]`, want: []string{`assistant|Tools: [{"function":{"name":"f","description":"d"}}]`}},
+		{prompt: "Human: " + quoted + "\nAI: ok\nHuman: " + quoted, input: quoted, want: []string{"user|" + quoted, "assistant|ok", "user|" + quoted}},
 		{prompt: "System: s\nHuman: " + quoted, input: Obj{"chatInput": quoted}, want: []string{"system|s", "user|" + quoted}},
 		{
 			prompt:     "System: Hi Ann. " + quoted + "\nHuman: q",
@@ -76,6 +78,9 @@ func TestOtherChats(t *testing.T) {
 	Equal(t, "a vendor node's prompt", JSON(At(Decode(vendor.Input.Text), "messages")), `[{"content":"Name a lichen.","role":"user"}]`)
 	Equal(t, "and its answer", vendor.Output.Text, `{"role":"assistant","content":"Mock answer number 75: ferns like shade and damp soil."}`)
 	Contains(t, "a memory", mapRow(t, N8N2, 40).span("Simple Memory").Output.Text, `"chatHistory":[{"role":"user","content":"Hello, I grow ferns."},`)
+
+	cited := Obj{"message": Obj{"role": "assistant", "content": "Yes"}, "citations": []string{"a source"}}
+	Contains(t, "an answer with more to it", mapMade(t, NewWorkflow().Node("N", LangChain+"openAi").Run("N", Out(cited))).span("N").Output.Text, "Yes", "a source")
 
 	long := NewWorkflow().Run("E", Obj{"data": Items("ai_embedding", Obj{"response": [][]float64{make([]float64, 1536), make([]float64, 1536)}})})
 	Equal(t, "long vectors", mapMade(t, long).span("E").Output.Text, `{"vectors":2,"dimensions":1536}`)

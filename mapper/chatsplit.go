@@ -32,10 +32,15 @@ func labelAt(text, previous string) (label, role string) {
 
 // splitPrompt undoes the flattening. It never splits inside one of the verbatim texts.
 func splitPrompt(flat string, verbatim []string) []message {
+	const maxKept = 500
 	var kept [][2]int
 	for _, text := range verbatim {
-		if at := strings.Index(flat, text); at > 0 {
-			kept = append(kept, [2]int{at, at + len(text)})
+		for from := 1; from < len(flat) && len(kept) < maxKept; {
+			at := strings.Index(flat[from:], text)
+			if at < 0 {
+				break
+			}
+			kept, from = append(kept, [2]int{from + at, from + at + len(text)}), from+at+len(text)
 		}
 	}
 

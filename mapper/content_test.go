@@ -93,7 +93,7 @@ func TestLabels(t *testing.T) {
 
 	record := N8N2.Records(t)[40]
 	record.Tags = []string{"shop", "b"}
-	record.Metadata = map[string]string{"SessionID": "mine", "USER_ID": "ann", "tags": "a, b", "apiKey": "FAKE"}
+	record.Metadata = map[string]string{"sessionid": "mine", "USER_ID": "ann", "tags": "a, b", "apiKey": "FAKE"}
 	m := mapWith(t, mapper.Options{}, record)
 	Equal(t, "from metadata", append([]string{m.SessionID, m.UserID}, m.Tags...), []string{"mine", "ann", "a", "b", "shop"})
 	Lacks(t, "metadata", JSON(m.Custom), "FAKE")

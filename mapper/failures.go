@@ -85,12 +85,3 @@ func (t *mapping) receivedItems(r *run) map[models.Value]bool {
 	}
 	return received
 }
-
-func firstExisting(values ...models.Value) models.Value {
-	for _, v := range values {
-		if v.Exists() {
-			return v
-		}
-	}
-	return models.Value{}
-}

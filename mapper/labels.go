@@ -10,6 +10,11 @@ import (
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
+var (
+	sessionKeys = []string{"sessionid", "session_id"}
+	userKeys    = []string{"userid", "user_id"}
+)
+
 // labels returns the trace with what holds for all of its spans.
 func (t *mapping) labels() *models.Trace {
 	record := &t.exec.Record
@@ -26,13 +31,13 @@ func (t *mapping) labels() *models.Trace {
 	tags := slices.Clone(record.Tags)
 	for _, key := range slices.Sorted(maps.Keys(record.Metadata)) {
 		value := record.Metadata[key]
-		// n8n writes session_id by itself. Any other spelling is the workflow's choice, and sorts first.
-		switch strings.ToLower(key) {
-		case "sessionid", "session_id":
-			session = cmp.Or(session, value)
-		case "userid", "user_id":
+		switch lower := strings.ToLower(key); {
+		// n8n writes session_id by itself, so any other spelling is the workflow's choice, and wins.
+		case slices.Contains(sessionKeys, lower) && value != "" && (session == "" || key != "session_id"):
+			session = value
+		case slices.Contains(userKeys, lower):
 			user = cmp.Or(user, value)
-		case "tags":
+		case lower == "tags":
 			tags = append(tags, splitTags(value)...)
 		}
 		if t.sendsMetadata(key) {
@@ -41,8 +46,8 @@ func (t *mapping) labels() *models.Trace {
 	}
 
 	chat := t.chatInput()
-	trace.SessionID = t.out.Clean(cmp.Or(session, identifier(chat, "sessionid", "session_id")), maxName)
-	trace.UserID = t.out.Clean(cmp.Or(user, identifier(chat, "userid", "user_id")), maxName)
+	trace.SessionID = t.out.Clean(cmp.Or(session, identifier(chat, sessionKeys)), maxName)
+	trace.UserID = t.out.Clean(cmp.Or(user, identifier(chat, userKeys)), maxName)
 	for _, tag := range tags {
 		if tag = t.out.Clean(strings.TrimSpace(tag), maxName); tag != "" {
 			trace.Tags = append(trace.Tags, tag)
@@ -85,7 +90,7 @@ func (t *mapping) chatInput() models.Value {
 }
 
 // identifier looks for one of the keys in a chat trigger's output, then in the metadata that its caller sent.
-func identifier(chat models.Value, keys ...string) string {
+func identifier(chat models.Value, keys []string) string {
 	for _, object := range [...]models.Value{chat, chat.Get("metadata")} {
 		for key, value := range object.Members() {
 			if id := jsondoc.Literal(value); id != "" && slices.Contains(keys, strings.ToLower(key)) {

@@ -19,7 +19,7 @@ func executionID(text string) (int64, bool) {
 }
 
 func (r *run) callsWorkflow() bool {
-	return r.node.kind.name == "executeworkflow" || r.node.kind.name == "toolworkflow" ||
+	return strings.TrimSuffix(r.node.kind.name, "tool") == "executeworkflow" || r.node.kind.name == "toolworkflow" ||
 		r.Metadata.Get("subExecution").Exists() || r.Metadata.Get("subExecutionsCount").Exists()
 }
 

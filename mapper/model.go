@@ -11,6 +11,9 @@ import (
 
 var modelKeys = []string{"model", "model_name", "modelId", "model_id", "modelVersion", "modelName"}
 
+// answerKeys are where a response has what the model said.
+var answerKeys = []string{"choices", "candidates", "content", "output", "data", "message"}
+
 // samplingKeys are the options that shape an answer, as opposed to those of the client, in lower case without _.
 var samplingKeys = []string{
 	"temperature", "topp", "topk", "minp", "seed", "stop", "stopsequences", "n",
@@ -21,8 +24,11 @@ var samplingKeys = []string{
 
 func (t *mapping) describeCall(r *run) *models.ModelCall {
 	options, parameters := firstJSON(r.Input).Get("options"), r.node.Parameters
-	request := requestBody(r.node)
-	name := cmp.Or(findModel(options), findModel(firstJSON(r.Output)), findModel(parameters), findModel(request))
+	request, output := requestBody(r.node), firstJSON(r.Output)
+	if r.warning != "" || r.node.Disabled { // the output is then the node's input
+		output = models.Value{}
+	}
+	name := cmp.Or(findModel(options), findModel(output), findModel(parameters), findModel(request))
 	return &models.ModelCall{
 		// Langfuse prices Gemini's models without their "models/".
 		Model: t.out.Clean(strings.TrimPrefix(name, "models/"), maxName),

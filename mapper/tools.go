@@ -46,10 +46,10 @@ func (t *mapping) offeredTools(r *run) string {
 
 // prefixSignature is equal for calls that start with the same system prompt and tools, which a provider can cache.
 func prefixSignature(c *chat, tools string) string {
-	var system string
-	if c != nil {
-		system = c.systemPrompt()
+	hash := sha256.New()
+	for i := 0; c != nil && i < len(c.prompt) && c.prompt[i].role == systemRole; i++ {
+		hash.Write([]byte(c.prompt[i].text + "\n"))
 	}
-	sum := sha256.Sum256([]byte(system + tools))
-	return hex.EncodeToString(sum[:5])
+	hash.Write([]byte(tools))
+	return hex.EncodeToString(hash.Sum(nil)[:5])
 }

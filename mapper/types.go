@@ -1,6 +1,7 @@
 package mapper
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"sync"
@@ -37,7 +38,7 @@ var typesByName = map[string]models.SpanType{
 
 	"evaluation": models.TypeEvaluator, "guardrails": models.TypeGuardrail, "googleperspective": models.TypeGuardrail,
 
-	"webhook": models.TypeEvent, "cron": models.TypeEvent, "start": models.TypeEvent,
+	"webhook": models.TypeEvent, "cron": models.TypeEvent, "emailreadimap": models.TypeEvent, "start": models.TypeEvent,
 
 	"set": models.TypeSpan, "code": models.TypeSpan, "modelselector": models.TypeSpan,
 }
@@ -105,14 +106,18 @@ var callAbilities = map[string]callAbility{
 
 	"code": runsCode, "toolcode": runsCode, "function": runsCode, "functionitem": runsCode, "aitransform": runsCode,
 
-	"executeworkflow": neverCalls, "toolworkflow": neverCalls, "modelselector": neverCalls,
-	"set": neverCalls, "noop": neverCalls, "if": neverCalls, "switch": neverCalls, "filter": neverCalls,
+	"modelselector": neverCalls, "set": neverCalls, "noop": neverCalls, "if": neverCalls, "switch": neverCalls, "filter": neverCalls,
 	"merge": neverCalls, "limit": neverCalls, "sort": neverCalls, "splitinbatches": neverCalls, "splitout": neverCalls,
 	"aggregate": neverCalls, "summarize": neverCalls, "itemlists": neverCalls, "removeduplicates": neverCalls,
 	"renamekeys": neverCalls, "comparedatasets": neverCalls, "wait": neverCalls, "respondtowebhook": neverCalls,
 	"executiondata": neverCalls, "extractfromfile": neverCalls, "memorymanager": neverCalls,
 	"n8n": neverCalls, "datatable": neverCalls, "postgres": neverCalls, "mysql": neverCalls, "microsoftsql": neverCalls,
 	"mongodb": neverCalls, "redis": neverCalls, "supabase": neverCalls, "airtable": neverCalls, "googlesheets": neverCalls,
+	"googlebigquery": neverCalls, "googlefirebasecloudfirestore": neverCalls, "googlefirebaserealtimedatabase": neverCalls,
+	"notion": neverCalls, "nocodb": neverCalls, "baserow": neverCalls, "seatable": neverCalls, "microsoftexcel": neverCalls,
+	"elasticsearch": neverCalls, "snowflake": neverCalls, "awsdynamodb": neverCalls, "azurecosmosdb": neverCalls,
+	"timescaledb": neverCalls, "questdb": neverCalls, "cratedb": neverCalls, "oracledatabase": neverCalls,
+	"kafka": neverCalls, "rabbitmq": neverCalls, "xml": neverCalls, "datetime": neverCalls, "crypto": neverCalls,
 }
 
 // A kindCache remembers what each node type means. An n8n has some hundreds of them.
@@ -177,12 +182,8 @@ func (r *run) declaredType() models.SpanType {
 		return models.TypeTool
 	case kind.spanType != "":
 		return kind.spanType
-	case typesByLink[r.link] != "":
-		return typesByLink[r.link]
-	case typesByCategory[r.node.Category] != "":
-		return typesByCategory[r.node.Category]
-	default:
-		return models.TypeSpan
+	default: // the connection says more than the category
+		return cmp.Or(typesByLink[r.link], typesByCategory[r.node.Category], models.TypeSpan)
 	}
 }
 

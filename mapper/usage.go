@@ -58,9 +58,6 @@ var (
 // usageKeys are all the keys under which usage is looked for.
 var usageKeys = []string{"tokenUsage", "tokenUsageEstimate", "usage", "usageMetadata", "eval_count"}
 
-// answerKeys are those of which a provider's response has one.
-var answerKeys = []string{"choices", "candidates", "content", "output", "data", "message"}
-
 // A reading is the usage found in one place.
 type reading struct {
 	models.Usage
@@ -106,6 +103,9 @@ func readUsage(stored models.Value) (r reading, ok bool) {
 	r.Reasoning, reasonedApart = readDetail(stored, reasonings)
 	if !inclusive {
 		r.Input = r.Input.Plus(readApart).Plus(createdApart)
+	}
+	if r.Reasoning.N > 0 && r.Total.N == r.Input.N+r.Output.N+r.Reasoning.N { // xAI uses OpenAI's names, but counts as Gemini does
+		reasonedApart = r.Reasoning
 	}
 	r.Output = r.Output.Plus(reasonedApart)
 	if !r.Total.Known {
@@ -185,9 +185,14 @@ func responseUsage(response models.Value) (reading, bool) {
 	if response.Get("type").Text() == "message" {
 		r.provider = "anthropic"
 	}
-	r.isResponse = slices.ContainsFunc(answerKeys, func(key string) bool { return response.Get(key).Len() > 0 })
+	r.isResponse = hasEmbeddings(response) || response.Get("message").Get("role").Exists() ||
+		slices.ContainsFunc([]string{"choices", "candidates", "content", "output"}, func(key string) bool { return response.Get(key).IsArray() })
 	r.responseID = firstExisting(response.Get("id"), response.Get("responseId")).Text()
 	return r, r.isResponse || firstExisting(response.Get("model"), response.Get("modelVersion")).IsString()
+}
+
+func hasEmbeddings(response models.Value) bool {
+	return response.Get("data").Index(0).Get("embedding").Exists()
 }
 
 // tokenUsage returns the first tokenUsage at any depth. Each container is searched once for the whole execution,
@@ -209,7 +214,7 @@ func (f *usageFinder) tokenUsage(v models.Value, depth int) (found models.Value)
 			found = member
 			break
 		}
-		if !found.Exists() {
+		if !found.Exists() && key != "runData" { // that is another execution, fetched from n8n's API
 			found = f.tokenUsage(member, depth+1)
 		}
 	}

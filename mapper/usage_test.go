@@ -43,12 +43,15 @@ func TestUsageSpellings(t *testing.T) {
 		`{"statusCode":200,"body":{"model":"m","usage":{"prompt_tokens":1,"completion_tokens":2}}}`:                                                                          "1/2/3",
 		`{"model":"m","prompt_eval_count":1,"eval_count":2}`:                                                                                                                 "1/2/3",
 
+		`{"model":"m","usage":{"prompt_tokens":10,"completion_tokens":5,"total_tokens":65,"completion_tokens_details":{"reasoning_tokens":50}}}`: "10/55/65 0/0/50",
+
 		// business data
-		`{"model":"Corolla","usage":{"input":1,"output":2,"total":3}}`: "",
-		`{"model":"gpt-4o","usage":"heavy"}`:                           "",
-		`{"plan":"pro","usage":{"input_tokens":1,"output_tokens":2}}`:  "",
-		`{"text":"tokenUsage: {\"promptTokens\":1}"}`:                  "",
-		`{"tokenUsage":{"plan":"pro"}}`:                                "",
+		`{"data":{"resultData":{"runData":{"Model":[{"tokenUsage":{"input":1}}]}}}}`: "",
+		`{"model":"Corolla","usage":{"input":1,"output":2,"total":3}}`:               "",
+		`{"model":"gpt-4o","usage":"heavy"}`:                                         "",
+		`{"plan":"pro","usage":{"input_tokens":1,"output_tokens":2}}`:                "",
+		`{"text":"tokenUsage: {\"promptTokens\":1}"}`:                                "",
+		`{"tokenUsage":{"plan":"pro"}}`:                                              "",
 	} {
 		m := mapMade(t, NewWorkflow().Node("N", Base+"httpRequest").Run("N", Out(Decode(output))))
 		Equal(t, output, m.charges()["N#0"], want)
@@ -68,6 +71,7 @@ func TestEachCallIsChargedOnce(t *testing.T) {
 		return call().Node("Next", nodeType).Run("Next", append(run, From("Call", 0))...)
 	}
 	once, twice := map[string]string{"Call#0": "10/5/15"}, map[string]string{"Call#0": "10/5/15", "Next#0": "10/5/15"}
+	code := func(text string) Obj { return Obj{"parameters": Obj{"jsCode": text}} }
 	counts := Obj{"tokenUsage": Obj{"promptTokens": 10, "completionTokens": 5}}
 	for name, c := range map[string]struct {
 		workflow *Workflow
@@ -76,7 +80,10 @@ func TestEachCallIsChargedOnce(t *testing.T) {
 		"an unknown node passes it on":    {then("acme.pass", Out(response("a"))), once},
 		"a request echoes it":             {then(Base+"httpRequest", Out(response("a"))), once},
 		"a request logs its counts":       {then(Base+"httpRequest", Out(counts)), once},
-		"code sums it":                    {then(Base+"code", Out(Obj{"tokenUsage": Obj{"input": 99}})), once},
+		"code sums it":                    {call().Node("Next", Base+"code", code("return sum()")).Run("Next", From("Call", 0), Out(Obj{"tokenUsage": Obj{"input": 99}})), once},
+		"code makes a call":               {call().Node("Next", Base+"code", code("await fetch(url)")).Run("Next", From("Call", 0), Out(Obj{"tokenUsage": Obj{"input": 9}})), map[string]string{"Call#0": "10/5/15", "Next#0": "9/0/9"}},
+		"code reads another branch":       {call().Node("Next", Base+"code", code("requests.map(f)")).Run("Next", Out(counts)), once},
+		"a request stores it":             {then(Base+"httpRequest", Out(Obj{"id": "17", "model": "m", "data": Obj{"a": 1}, "usage": response("")["usage"]})), once},
 		"a sub-workflow returns one":      {then(Base+"executeWorkflow", Out(response("b"))), once},
 		"a table holds an old one":        {then(Base+"postgres", Out(response("b"))), once},
 		"a second call has equal counts":  {then(Base+"httpRequest", Out(response("b"))), twice},
@@ -84,6 +91,10 @@ func TestEachCallIsChargedOnce(t *testing.T) {
 		"several items are summed": {
 			NewWorkflow().Node("Call", Base+"httpRequest").Run("Call", Out(response("a"), response("b"), response("b"))),
 			map[string]string{"Call#0": "20/10/30"},
+		},
+		"two calls have one id": {
+			NewWorkflow().Node("Call", Base+"httpRequest").Run("Call", Out(response("a"), Obj{"id": "a", "model": "m", "usage": Obj{"prompt_tokens": 1}})),
+			map[string]string{"Call#0": "11/5/16"},
 		},
 		"a webhook receives one": {NewWorkflow().Node("W", Base+"webhook").Node("C", Base+"code").Run("W", Out(counts)).Run("C", From("W", 0), Out(counts)), nil},
 		"a memory recalls one":   {NewWorkflow().Run("A").Run("M", From("A", 0), Obj{"data": Items("ai_memory", Obj{"chatHistory": []Obj{counts}})}), nil},

@@ -31,6 +31,7 @@ var requestParameters = map[string]struct {
 	"frequency_penalty": {name: "frequency_penalty"}, "frequencyPenalty": {name: "frequency_penalty"},
 	"presence_penalty": {name: "presence_penalty"}, "presencePenalty": {name: "presence_penalty"},
 	"max_tokens": {"max_tokens", true}, "maxTokens": {"max_tokens", true},
+	"max_completion_tokens": {"max_tokens", true}, "maxOutputTokens": {"max_tokens", true}, "max_output_tokens": {"max_tokens", true},
 	"seed": {"seed", true},
 }
 

@@ -34,7 +34,7 @@ func (s Sources) read(ctx context.Context, file models.File, maxBytes int64) ([]
 	}
 }
 
-var toPlainBase64 = strings.NewReplacer(`\r`, "", `\n`, "", "-", "+", "_", "/", "=", "")
+var toPlainBase64 = strings.NewReplacer(`\r`, "", `\n`, "", `\`, "", " ", "", "\t", "", "%2B", "+", "%2F", "/", "%3D", "", "-", "+", "_", "/", "=", "")
 
 func decode(text string, maxBytes int64) ([]byte, error) {
 	if int64(len(text))/2 > maxBytes { // too large however it is wrapped

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
+	"net/url"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -52,6 +53,9 @@ func TestWritesValues(t *testing.T) {
 		`{"binary":{"f":{"data":"database"}}}`:      `{"binary":{"f":{"data":"database"}}}`,
 
 		`{"password":1234,"token":7,"secret":true,"cookie":["a"],"pwd":""}`: `{"password":"[REDACTED]","token":7,"secret":true,"cookie":"[REDACTED]","pwd":""}`,
+		`{"query":{"key":"x","q":"y"},"key":"z","pass":"yes"}`:              `{"query":{"key":"[REDACTED]","q":"y"},"key":"z","pass":"yes"}`,
+		`{"a":["X-Api-Key","x","password","email"]}`:                        `{"a":["X-Api-Key","[REDACTED]","password","email"]}`,
+		`{"a":"{\"card\":4111111111111111}"}`:                               `{"a":"{\"card\":\"[REDACTED]\"}"}`,
 		`{"value":"x","name":"X-Api-Key"}`:                                  `{"value":"[REDACTED]","name":"X-Api-Key"}`,
 		`{"credentials":{"id":"7","token":"x"}}`:                            `{"credentials":{"id":"7","token":"[REDACTED]"}}`,
 		`{"body":"{\"password\":12}"}`:                                      `{"body":"{\"password\":\"[REDACTED]\"}"}`,
@@ -59,6 +63,21 @@ func TestWritesValues(t *testing.T) {
 	} {
 		if got := write(stored, payload.Options{}); got.Text != want || got.Truncated {
 			t.Errorf("%.80s\n got %s\nwant %s", stored, got.Text, want)
+		}
+	}
+}
+
+func TestBase64IsStrippedHoweverItIsWritten(t *testing.T) {
+	for name, value := range map[string]any{
+		"as a key":        Obj{file: 1},
+		"escaped slashes": `{"a":"data:image\/png;base64,` + strings.ReplaceAll(file, "/", `\/`) + `","b":"` + strings.ReplaceAll(file, "/", `\/`) + `"}`,
+		"percent-encoded": "?image=" + url.QueryEscape("data:image/png;base64,"+file),
+		"indented":        "file: |\n  " + file[:100] + "\n  " + file[100:200] + "\n  " + file[200:300] + "\n  " + file[300:],
+		"an SVG image":    "data:image/svg+xml,<svg>" + file[:50] + "</svg>",
+	} {
+		got := write(JSON(Obj{"a": value}), payload.Options{}).Text
+		for i := 0; i < len(file); i += 8 {
+			Lacks(t, name, got, file[i:i+8])
 		}
 	}
 }
