@@ -132,7 +132,7 @@ func TestOpensVersion1(t *testing.T) {
 	state, err := checkpoint.Read(sample)
 	Must(t, err)
 	Equal(t, "state", state, &checkpoint.State{
-		Cursor: 120, CursorCreated: at(4, 5), Floor: 10, Selection: map[string]string{"status": "error,success"}, Updated: at(6, 0),
+		Cursor: 120, CursorCreated: at(4, 5), Floor: 10, Selection: map[string]string{"status": "error,success"}, Instance: "eu", Updated: at(6, 0),
 		Owed: map[int64]checkpoint.Debt{
 			57: {}, 58: {DoubtedSince: at(5, 0), RowVersion: "7796"}, 118: {Finished: true, SpansSent: 2000}, 120: {Finished: true},
 		},

@@ -36,7 +36,7 @@ func lettersPath(checkpoint string) string { return checkpoint + ".dead-letters.
 
 // ReadDeadLetters returns a checkpoint's dead letters by id, without taking its lock.
 func ReadDeadLetters(checkpoint string) ([]DeadLetter, error) {
-	letters, _, err := readLetters(resolve(checkpoint))
+	letters, _, err := readLetters(atomicfile.Resolve(checkpoint))
 	return sorted(letters), err
 }
 

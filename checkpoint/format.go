@@ -24,6 +24,7 @@ type file struct {
 	CursorCreated time.Time         `json:"cursor_created,omitzero"`
 	Floor         int64             `json:"floor,omitempty"`
 	Selection     map[string]string `json:"selection"`
+	Instance      string            `json:"instance,omitempty"`
 	Unfinished    []int64           `json:"unfinished,omitempty"`
 	Unsent        []int64           `json:"unsent,omitempty"`
 	PartlySent    map[int64]int     `json:"partly_sent,omitempty"`
@@ -39,7 +40,7 @@ type doubt struct {
 
 func encode(s *State) ([]byte, error) {
 	f := file{
-		Version: formatVersion, Cursor: &s.Cursor, CursorCreated: s.CursorCreated, Floor: s.Floor, Selection: s.Selection,
+		Version: formatVersion, Cursor: &s.Cursor, CursorCreated: s.CursorCreated, Floor: s.Floor, Selection: s.Selection, Instance: s.Instance,
 		PartlySent: map[int64]int{}, Doubted: map[int64]doubt{}, Gaps: s.Gaps, Updated: s.Updated,
 	}
 	for _, id := range slices.Sorted(maps.Keys(s.Owed)) {
@@ -91,7 +92,7 @@ func decode(text string) (*State, error) {
 		return nil, damaged
 	}
 
-	s := &State{CursorCreated: f.CursorCreated, Floor: f.Floor, Selection: f.Selection, Updated: f.Updated}
+	s := &State{CursorCreated: f.CursorCreated, Floor: f.Floor, Selection: f.Selection, Instance: f.Instance, Updated: f.Updated}
 	for _, gap := range f.Gaps {
 		if gap.From <= s.Cursor || gap.To < gap.From {
 			return nil, damaged

@@ -17,10 +17,12 @@ type State struct {
 	Cursor int64
 	// CursorCreated is when the newest row that the cursor has passed was created.
 	CursorCreated time.Time
-	// Floor is the highest id that was skipped by moving the cursor, and not shipped by this program.
+	// Floor is the id above which all that is done was shipped under this Selection and Instance.
 	Floor int64
 	// Selection names the filters under which the cursor moved. It is nil when they are not known.
 	Selection map[string]string
+	// Instance is the name that the traces' ids were made with.
+	Instance string
 
 	Owed map[int64]Debt
 	Gaps []Gap // in order, and apart

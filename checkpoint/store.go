@@ -29,7 +29,7 @@ type Store struct {
 
 // Open locks a checkpoint and reads it and its dead letters. The system drops the lock when the process ends.
 func Open(path string) (*Store, error) {
-	path = resolve(path)
+	path = atomicfile.Resolve(path)
 	s := &Store{path: path, lock: flock.New(path+".lock", flock.SetPermissions(0o644))}
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
 		return nil, s.writeError(err)
@@ -53,14 +53,6 @@ func Open(path string) (*Store, error) {
 		delete(s.State.Owed, id)
 	}
 	return s, nil
-}
-
-// resolve follows a link. Replacing the link itself would leave its target, perhaps on the only volume that lasts, behind.
-func resolve(path string) string {
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		return target
-	}
-	return path
 }
 
 // Close releases the lock. It does not save.

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"os"
 	"regexp"
 	"testing"
 
@@ -191,4 +192,29 @@ func TestFromATrialToShardsToOneCronJob(t *testing.T) {
 	s.ok("retry")
 	s.ok("backfill")
 	s.wantOnce(want)
+
+	// Someone copies an old shard's checkpoint in again.
+	s.write(".shipper_checkpoint.shard-1-of-3", string(ReadFile(t, s.path(".shipper_checkpoint.shard-1-of-3.merged"))))
+	s.ok("backfill")
+	s.wantOnce(want)
+}
+
+func TestAShardThatNeverGotGoingBlocksNothing(t *testing.T) {
+	s := newSite(t, N8N2)
+	s.ok("backfill", "--limit", "5")
+	s.run(2, "backfill", "--shard", "0/4", "--status", "error")
+	s.backend.AnswerWith(refuseWhen(401, always))
+	s.run(1, "backfill", "--shard", "0/2")
+	s.recovers(s.expected())
+}
+
+func TestACheckpointThatIsALinkIntoAnEmptyVolume(t *testing.T) {
+	s := newSite(t, N8N2)
+	volume := t.TempDir()
+	for range 2 {
+		s.dir = t.TempDir()
+		Must(t, os.Symlink(volume+"/checkpoint", s.path(".shipper_checkpoint")))
+		s.ok("backfill")
+	}
+	s.wantOnce(s.expected())
 }

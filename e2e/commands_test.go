@@ -37,7 +37,8 @@ func TestCheck(t *testing.T) {
 	r := s.run(1, "check", "--against", "digests", "--json")
 	Equal(s, "a changed row", r.at("faults", 0), `{"details":["Reverse Text (`+spanID("4:Reverse Text:0")+`) differs"],"execution_id":4,"kind":"changed"}`)
 	Equal(s, "a row that is gone", r.at("faults", 1, "kind")+r.at("faults", 2), `"gone"null`)
-	s.ok("check", "--against", "digests", "--start-after-id", "9")
+	s.ok("check", "--against", "digests", "--start-after-id", "9", "--limit", "2")
+	s.run(1, "check", "--against", "digests", "--start-after-id", "8", "--limit", "2")
 
 	s.write("cut", string(ReadFile(t, s.path("digests"))[:5000]))
 	Contains(s, "half a file", s.run(2, "check", "--against", "cut").stderr, "cut off")
@@ -113,7 +114,7 @@ func TestHelpAndMistakes(t *testing.T) {
 	Contains(s, "version", s.ok("--version").stdout, "n8ntrace version")
 	for args, advice := range map[string]string{
 		"backfil": `did you mean "backfill"`, "shipper --limit 3": `"backfill"`, "backfill --dryrun": "did you mean --dry-run",
-		"backfill --limit": "needs an argument", "backfill --limit 1 --limit 2": "twice", "backfill --redact-secrets false": "=false",
+		"backfill --from-file=": "is empty", "backfill --limit": "needs an argument", "backfill --limit 1 --limit 2": "twice", "backfill --redact-secrets false": "=false",
 		"backfill --follow --from-file x": "--follow", "status --env-file absent": "absent", "completion csh": "bash", "": "Commands:",
 	} {
 		Contains(s, args, s.run(2, strings.Fields(args)...).stderr, advice)
@@ -151,6 +152,7 @@ func TestFollowOutlastsAFaultAndServesMetrics(t *testing.T) {
 	s.sql(`UPDATE execution_entity SET status = 'canceled' WHERE id = 76`)
 	want[76], want[78] = 1, 2
 	Eventually(t, "the new rows", caughtUp)
+	s.run(4, "backfill")
 	Equal(s, "health", get(t, "http://"+address+"/healthz"), "200 ok\n")
 
 	Must(t, p.Process.Signal(syscall.SIGTERM))
@@ -164,7 +166,7 @@ func TestTheTextfileAndJSONLogs(t *testing.T) {
 	Contains(s, "after a run", string(ReadFile(t, s.path("n8ntrace.prom"))),
 		"n8ntrace_last_run_exit_code 0", "n8ntrace_cursor 4", `n8ntrace_tokens_total{direction="input",model="gpt-4o-mini"} 3105`)
 
-	s.backend.AnswerWith(refuseWhen(401, always))
+	s.set("OTEL_EXPORTER_OTLP_TIMEOUT", "30s").backend.AnswerWith(refuseWhen(401, always))
 	for line := range strings.Lines(s.run(1, "backfill", "--debug").stderr) {
 		if At(Decode(line), "level") == nil {
 			t.Errorf("not a JSON log line: %s", line)

@@ -275,3 +275,64 @@ func TestAStateFolderThatFillsInMidRun(t *testing.T) {
 	Equal(s, "requests", len(s.backend.Requests()), 3)
 	s.recovers(s.expected())
 }
+
+func TestAnAnswerThatCannotBeRecordedOutweighsASignal(t *testing.T) {
+	s := newSite(t, N8N2)
+	waiting, release := s.hold(0)
+	p := s.start("backfill", "--follow")
+	waiting(1)
+	Must(t, os.Mkdir(s.path(".shipper_checkpoint.tmp"), 0o700))
+	Must(t, p.Process.Signal(syscall.SIGTERM))
+	Eventually(t, "the notice", func() bool { return strings.Contains(p.stderr.String(), "stopping") })
+	release()
+	Contains(s, "the error", p.wait().want(1).stderr, "cannot write to the state folder")
+}
+
+func TestAPartialSuccessInATraceOfManyRequestsIsNotForgotten(t *testing.T) {
+	s := newSite(t, N8N2).set("MAX_REQUEST_BYTES", "10kB")
+	s.backend.AnswerWith(func(w http.ResponseWriter, r *Request) bool {
+		if r.Number > 1 {
+			return Refuse(w, http.StatusUnauthorized)
+		}
+		fmt.Fprint(w, `{"partialSuccess":{"rejectedSpans":1}}`)
+		return true
+	})
+	s.run(1, "backfill", "--start-after-id", "44", "--end-id", "45")
+	Equal(s, "the letter", s.ok("status", "--json").at("dead_letters", 0, "phase"), `"partial_success"`)
+}
+
+func TestKeysThatABackendEchoesReachNoLetter(t *testing.T) {
+	s := newSite(t, N8N2)
+	s.backend.AnswerWith(func(w http.ResponseWriter, r *Request) bool {
+		if holding(2)(r) {
+			http.Error(w, strings.Repeat("x", 285)+secretKey, http.StatusBadRequest)
+		}
+		return !holding(2)(r)
+	})
+	s.run(3, "backfill", "--limit", "3")
+	Lacks(s, "the letter", s.ok("status", "--json").stdout, secretKey[:8])
+}
+
+func TestFollowGoesOnPastSeveralRefusals(t *testing.T) {
+	s := newSite(t, N8N2).set("POLL_INTERVAL", "20ms")
+	s.backend.AnswerWith(refuseWhen(400, func(r *Request) bool { return holding(57)(r) || holding(58)(r) }))
+	p := s.start("backfill", "--follow")
+	Eventually(t, "the backlog", func() bool { return len(s.arrivedIDs()) == len(s.expected()) })
+	s.sql(`UPDATE execution_entity SET status = 'error' WHERE id IN (57, 58)`)
+	Eventually(t, "two letters", func() bool { return strings.Count(p.stderr.String(), "dead letter") == 2 })
+	Must(t, p.Process.Signal(syscall.SIGTERM))
+	p.wait().want(0)
+}
+
+func TestALetterAboveTheCursorIsTheBackfillsToSend(t *testing.T) {
+	s := newSite(t, N8N2)
+	s.backend.AnswerWith(refuseWhen(400, holding(3)))
+	s.run(3, "backfill", "--limit", "3")
+	s.backend.AnswerWith(Accept)
+	s.ok("backfill", "--start-after-id", "1", "--end-id", "2")
+	s.backend.Reset()
+	s.run(3, "retry")
+	s.ok("backfill", "--end-id", "3")
+	s.ok("retry")
+	s.wantOnce(map[int64]int{3: s.expected()[3]})
+}

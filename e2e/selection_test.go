@@ -39,10 +39,18 @@ func TestEachFilterSelectsWhatItsSQLDoes(t *testing.T) {
 
 func TestAnAgeAsUntilOnlyPostpones(t *testing.T) {
 	s := newSite(t, N8N2)
-	s.sql(`UPDATE execution_entity SET "startedAt" = now()`)
-	Equal(s, "at first", s.ships("--until", "1d"), nil)
-	s.sql(`UPDATE execution_entity SET "startedAt" = now() - interval '2 days' WHERE id = 5`)
-	Equal(s, "once it is old enough", s.ships("--until", "24h"), []int64{5})
+	s.sql(`UPDATE execution_entity SET "startedAt" = now(), "createdAt" = CASE WHEN id <= 3 THEN '2020-01-01' ELSE now() END`)
+	Equal(s, "owed at first", s.ok("backfill", "--until", "1d", "--json").at("owed"), "3")
+	s.sql(`UPDATE execution_entity SET "startedAt" = now() - interval '2 days' WHERE id IN (2, 4)`)
+	Equal(s, "once they are old enough", s.ships("--until", "24h"), []int64{2, 4})
+}
+
+func TestAnAgeAsSinceDropsNothingThatIsOwed(t *testing.T) {
+	s := newSite(t, N8N2)
+	s.sql(`UPDATE execution_entity SET "startedAt" = CASE WHEN id = 57 THEN now() ELSE '2020-01-01' END`)
+	Equal(s, "at first", s.ships("--since", "1d"), nil)
+	s.sql(`UPDATE execution_entity SET status = 'success', "startedAt" = '2020-01-01' WHERE id IN (57, 58)`)
+	Equal(s, "when it has finished, and aged", s.ships("--since", "1d"), []int64{57})
 }
 
 func TestExcludedRowsAreNeverFetched(t *testing.T) {

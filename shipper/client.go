@@ -1,19 +1,17 @@
 package shipper
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net/url"
-	"strings"
 	"time"
 
 	"go.opentelemetry.io/otel/exporters/otlp/otlptrace"
 	tracepb "go.opentelemetry.io/proto/otlp/trace/v1"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/n8ntrace/n8ntrace/internal/textutil"
+	"github.com/n8ntrace/n8ntrace/internal/httputil"
 )
 
 // A verdict is what an answer means for its request.
@@ -31,6 +29,8 @@ const (
 type answer struct {
 	verdict    verdict
 	reason     string
+	said       string // the backend's own words, which upload adds to the reason
+	advice     string // likewise
 	retryAfter time.Duration
 }
 
@@ -45,8 +45,10 @@ func partialSuccess(rejected int64, message string) answer {
 	if rejected <= 0 {
 		return answer{verdict: accepted}
 	}
-	return answer{verdict: partlyRejected, reason: fmt.Sprintf(
-		"partial success: the backend rejected %d of the request's spans and kept the others: %s", rejected, cmp.Or(textutil.Excerpt(message), "no reason given"))}
+	return answer{
+		verdict: partlyRejected, said: message,
+		reason: fmt.Sprintf("partial success: the backend rejected %d of the request's spans and kept the others", rejected),
+	}
 }
 
 // A client makes single requests.
@@ -103,7 +105,12 @@ func (c *client) upload(ctx context.Context, parts [][]byte) answer {
 			a.verdict = transient
 		}
 	}
-	a.reason = c.withoutHeaders(a.reason)
+	if said := httputil.Said(a.said, c.opts.Headers); said != "" {
+		a.reason += " (" + said + ")"
+	}
+	if a.advice != "" {
+		a.reason += "; " + a.advice
+	}
 	return a
 }
 
@@ -123,17 +130,6 @@ func (c *client) request(parts [][]byte) ([]*tracepb.ResourceSpans, error) {
 		scopes[i].Scope = c.scope
 	}
 	return []*tracepb.ResourceSpans{{Resource: c.resource, ScopeSpans: scopes}}, nil
-}
-
-// withoutHeaders makes a reason fit to log, even from a backend that echoes what it was sent.
-func (c *client) withoutHeaders(reason string) string {
-	const shortestSecret = 12
-	for _, value := range c.opts.Headers {
-		if credential := value[strings.LastIndexByte(value, ' ')+1:]; len(credential) >= shortestSecret {
-			reason = strings.ReplaceAll(reason, credential, "[REDACTED]")
-		}
-	}
-	return textutil.Printable(reason)
 }
 
 // Probe sends a request without spans, to learn whether the endpoint is there and takes the credentials.

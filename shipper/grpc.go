@@ -18,7 +18,6 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/n8ntrace/n8ntrace/internal/buildinfo"
-	"github.com/n8ntrace/n8ntrace/internal/textutil"
 )
 
 func newGRPCClient(endpoint *url.URL, opts Options) (otlptrace.Client, func(), error) {
@@ -60,7 +59,7 @@ func judgeCall(ctx context.Context, method string, request, reply any, conn *grp
 }
 
 func judgeStatus(s *status.Status) answer {
-	a := answer{verdict: transient, reason: fmt.Sprintf("gRPC %s (%s)", s.Code(), textutil.Excerpt(s.Message()))}
+	a := answer{verdict: transient, reason: "gRPC " + s.Code().String(), said: s.Message()}
 	switch s.Code() {
 	case codes.InvalidArgument:
 		a.verdict = refused
@@ -69,9 +68,9 @@ func judgeStatus(s *status.Status) answer {
 			a.verdict = tooLarge
 		}
 	case codes.Unauthenticated, codes.PermissionDenied:
-		return answer{reason: a.reason + "; check OTEL_EXPORTER_OTLP_HEADERS"}
+		a.verdict, a.advice = fatal, "check OTEL_EXPORTER_OTLP_HEADERS"
 	case codes.Unimplemented, codes.NotFound, codes.FailedPrecondition:
-		return answer{reason: a.reason + "; check OTEL_EXPORTER_OTLP_ENDPOINT and its protocol"}
+		a.verdict, a.advice = fatal, "check OTEL_EXPORTER_OTLP_ENDPOINT and its protocol"
 	}
 	for _, detail := range s.Details() {
 		if info, ok := detail.(*errdetails.RetryInfo); ok {

@@ -21,7 +21,6 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/buildinfo"
 	"github.com/n8ntrace/n8ntrace/internal/httputil"
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
-	"github.com/n8ntrace/n8ntrace/internal/textutil"
 )
 
 // newHTTPClient sets every option, since the client takes those that are left out from the environment.
@@ -104,13 +103,13 @@ func compress(request *http.Request) {
 
 func judge(response *http.Response, body []byte) answer {
 	code, isPage := response.StatusCode, httputil.IsWebPage(response.Header, body)
-	reason := fmt.Sprintf("HTTP %d %s", code, http.StatusText(code))
-	if said := textutil.Excerpt(textutil.Valid(string(body))); said != "" && !isPage {
-		reason += " (" + said + ")"
+	a := answer{reason: fmt.Sprintf("HTTP %d %s", code, http.StatusText(code))}
+	if !isPage {
+		a.said = string(body)
 	}
 	switch {
 	case code/100 == 2 && isPage:
-		return answer{reason: "it answered with a web page and is no OTLP endpoint; check the host, and any login proxy in front of it"}
+		a.reason, a.advice = "it answered with a web page and is no OTLP endpoint", "check the host, and any login proxy in front of it"
 	case code/100 == 2:
 		return readSuccess(body)
 	case code/100 == 3:
@@ -119,16 +118,17 @@ func judge(response *http.Response, body []byte) answer {
 		return answer{reason: fmt.Sprintf("HTTP %d, a redirect to %s; set the final address, or let this client past the login",
 			code, &url.URL{Scheme: to.Scheme, Host: to.Host, Path: to.Path})}
 	case code/100 == 5, code == http.StatusRequestTimeout, code == http.StatusTooManyRequests:
-		return answer{verdict: transient, reason: reason, retryAfter: httputil.RetryAfter(response.Header)}
+		a.verdict, a.retryAfter = transient, httputil.RetryAfter(response.Header)
 	case code == http.StatusRequestEntityTooLarge:
-		return answer{verdict: tooLarge, reason: reason}
+		a.verdict = tooLarge
 	case code == http.StatusBadRequest:
-		return answer{verdict: refused, reason: reason}
+		a.verdict = refused
 	case code == http.StatusUnauthorized, code == http.StatusForbidden:
-		return answer{reason: reason + "; " + checkKeys}
+		a.advice = checkKeys
 	default:
-		return answer{reason: reason + "; " + checkAddress}
+		a.advice = checkAddress
 	}
+	return a
 }
 
 const (

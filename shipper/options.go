@@ -38,7 +38,7 @@ type Options struct {
 	Resource    map[string]string
 
 	// A request closes when it reaches any of these.
-	MaxRequestBytes  int // before compression
+	MaxRequestBytes  int // as protobuf, before compression
 	MaxRequestSpans  int
 	MaxRequestTraces int
 	MaxRequestDelay  time.Duration

@@ -2,7 +2,6 @@ package shipper
 
 import (
 	"context"
-	"fmt"
 	"sync"
 )
 
@@ -12,11 +11,10 @@ type sender struct {
 	pace   *pacer
 	report func([]Result) error
 
+	suspects suspects
+
 	mu          sync.Mutex
 	learnedRoom int
-	// suspects were refused in requests of which nothing was accepted. The fault may be the backend's and not theirs.
-	suspects    []Result
-	anyAccepted bool // since suspects were last settled
 }
 
 func newSender(c *client, report func([]Result) error) *sender {
@@ -49,54 +47,7 @@ func (s *sender) deliver(ctx context.Context, parcels []*parcel) error {
 	if err := d.send(ctx, parcels); err != nil {
 		return err
 	}
-
-	s.mu.Lock()
-	s.suspects, s.anyAccepted = append(s.suspects, d.refused...), s.anyAccepted || d.accepted
-	suspects := s.suspects
-	blamed := d.accepted || s.opts.ExpectRefusals
-	if blamed {
-		s.suspects = nil
-	}
-	s.mu.Unlock()
-
-	const maxSuspects = 1000
-	switch {
-	case len(suspects) == 0:
-		return nil
-	case blamed:
-		return s.report(suspects)
-	case len(suspects) >= maxSuspects, len(parcels) > 1 && !s.takesEmptyRequest(ctx):
-		return s.allRefused(suspects)
-	default:
-		return nil
-	}
-}
-
-// settleSuspects decides about the last refusals, when no more requests will tell.
-func (s *sender) settleSuspects(ctx context.Context) error {
-	s.mu.Lock()
-	suspects, anyAccepted := s.suspects, s.anyAccepted
-	s.suspects, s.anyAccepted = nil, false
-	s.mu.Unlock()
-
-	switch {
-	case len(suspects) == 0:
-		return nil
-	case anyAccepted, len(suspects) == 1 && s.takesEmptyRequest(ctx):
-		return s.report(suspects)
-	default:
-		return s.allRefused(suspects)
-	}
-}
-
-func (s *sender) takesEmptyRequest(ctx context.Context) bool {
-	a, err := s.exchange(ctx, nil)
-	return err == nil && a.verdict == accepted
-}
-
-func (s *sender) allRefused(suspects []Result) error {
-	return fmt.Errorf("%s refuses every execution, so none is given up: %s; %s, and any proxy in between",
-		s.address, suspects[0].Reason, checkAddress)
+	return s.weighRefusals(ctx, d.refused, d.accepted)
 }
 
 // send delivers whole traces in one request, or in halves if need be.
@@ -144,42 +95,54 @@ func (d *delivery) finish(parcels []*parcel, a answer) error {
 // sendAlone delivers one trace. If it takes several requests they go in order, and each is reported, so that a later
 // run can go on where this one stops.
 func (d *delivery) sendAlone(ctx context.Context, p *parcel) error {
-	const smallestSpan = 2000
-	room, worst := d.room-d.perTrace, answer{verdict: accepted}
-	var cut []byte // the next span, once it has had to be shortened
-	for {
-		part, end := cut, p.sent+1
-		if cut == nil {
-			for end < p.Len() && len(p.spans(p.sent, end+1)) <= room {
-				end++
-			}
-			part = p.spans(p.sent, end)
-		}
-		a, err := d.exchange(ctx, [][]byte{part})
-		switch {
-		case err != nil:
+	room, reported := d.room-d.perTrace, false
+	for p.sent < p.Len() {
+		end, a, err := d.sendPart(ctx, p, &room)
+		if err != nil {
 			return err
-		case a.verdict == tooLarge && end > p.sent+1:
-			room = len(part) / 2
-			d.learnTooLarge(len(part))
-			continue
-		case a.verdict == tooLarge && len(part) > 2*smallestSpan:
-			if cut = cutSpan(part, len(part)/2, p.vocabulary); len(cut) < len(part) {
-				d.learnTooLarge(len(part))
-				continue
+		}
+		if a.verdict == tooLarge || a.verdict == refused {
+			if !reported {
+				d.refused = append(d.refused, p.result(Refused, a.reason))
 			}
-			fallthrough
-		case a.verdict == tooLarge, a.verdict == refused:
-			d.refused = append(d.refused, p.result(Refused, a.reason))
 			return nil
-		case a.verdict == partlyRejected:
-			worst = a
 		}
-		if p.sent, cut, d.accepted = end, nil, true; end == p.Len() {
-			return d.finish([]*parcel{p}, worst)
+
+		p.sent, d.accepted = end, true
+		switch {
+		case reported:
+		case a.verdict == partlyRejected: // at once, or a stop before the last part would hide the loss
+			err, reported = d.report([]Result{p.result(PartlyRejected, a.reason)}), true
+		case end == p.Len():
+			err = d.report([]Result{p.result(Accepted, "")})
+		default:
+			err = d.report([]Result{p.result(InProgress, "")})
 		}
-		if err := d.report([]Result{p.result(InProgress, "")}); err != nil {
+		if err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+// sendPart sends as many of the next spans as the backend has room for, which may be one with its fields cut.
+// It returns the index after the last.
+func (d *delivery) sendPart(ctx context.Context, p *parcel, room *int) (end int, a answer, err error) {
+	const smallestSpan = 2000
+	for {
+		for end = p.sent + 1; end < p.Len() && len(p.spans(p.sent, end+1)) <= *room; {
+			end++
+		}
+		part := p.spans(p.sent, end)
+		a, err = d.exchange(ctx, [][]byte{part})
+		for size := len(part) / 2; err == nil && a.verdict == tooLarge && end == p.sent+1 && size >= smallestSpan; size /= 2 {
+			d.learnTooLarge(2 * size)
+			a, err = d.exchange(ctx, [][]byte{cutSpan(part, size, p.vocabulary)})
+		}
+		if err != nil || a.verdict != tooLarge || end == p.sent+1 {
+			return end, a, err
+		}
+		*room = len(part) / 2
+		d.learnTooLarge(len(part))
 	}
 }

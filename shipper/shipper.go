@@ -1,6 +1,7 @@
 package shipper
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -66,6 +67,7 @@ type Shipper struct {
 	queue      []batch
 	queued     int // bytes in queue
 	unanswered int // spans in open, queue and flight
+	reportErr  error
 }
 
 // New starts a Shipper. It calls report with the results of each request, from several goroutines, and sends nothing
@@ -78,7 +80,14 @@ func New(ctx context.Context, opts Options, report func([]Result) error) (*Shipp
 	if err != nil {
 		return nil, err
 	}
-	s := &Shipper{opts: opts, sender: newSender(client, report)}
+	s := &Shipper{opts: opts}
+	s.sender = newSender(client, func(results []Result) error {
+		err := report(results)
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.reportErr = cmp.Or(s.reportErr, err)
+		return err
+	})
 	s.changed = sync.NewCond(&s.mu)
 	s.stopped, s.stop = context.WithCancelCause(ctx)
 	context.AfterFunc(s.stopped, s.wake)
@@ -151,12 +160,14 @@ func (s *Shipper) Flush() error {
 	return s.sender.settleSuspects(s.stopped)
 }
 
-// Close waits for the requests in flight. What was not flushed is not sent.
-func (s *Shipper) Close() {
+// Close waits for the requests in flight. What was not flushed is not sent. It returns the first error of report,
+// which may have come after the Shipper had stopped for another reason.
+func (s *Shipper) Close() error {
 	s.stop(errClosed)
 	s.senders.Wait()
 	s.deadline.Stop()
 	s.sender.close()
+	return s.reportErr
 }
 
 func (s *Shipper) closeBatch() {

@@ -81,7 +81,7 @@ func newRig(t *testing.T, opts shipper.Options, answer Answer) *rig {
 		return nil
 	})
 	Must(t, err)
-	t.Cleanup(r.Close)
+	t.Cleanup(func() { Must(t, r.Close()) })
 	return r
 }
 

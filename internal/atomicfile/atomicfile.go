@@ -15,6 +15,23 @@ type File struct {
 	path string
 }
 
+// Resolve follows links, even to a file that does not exist yet. Replacing a link itself would leave its target,
+// perhaps on the only volume that lasts, behind.
+func Resolve(path string) string {
+	const maxLinks = 40
+	for range maxLinks {
+		target, err := os.Readlink(path)
+		if err != nil {
+			break
+		}
+		if !filepath.IsAbs(target) {
+			target = filepath.Join(filepath.Dir(path), target)
+		}
+		path = target
+	}
+	return path
+}
+
 // Create starts a replacement for the file at path.
 func Create(path string) (*File, error) {
 	f, err := os.OpenFile(path+".tmp", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o644)

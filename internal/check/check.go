@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 	"maps"
+	"math"
 	"slices"
 
 	"github.com/n8ntrace/n8ntrace/internal/config"
@@ -45,6 +46,7 @@ type checker struct {
 	converter pipeline.Converter
 	report    Report
 	saved     map[int64]digest // those not seen yet; nil without a file
+	last      int64            // the id of the latest execution
 	writer    *digestWriter
 }
 
@@ -71,11 +73,13 @@ func Run(ctx context.Context, p *pipeline.Pipeline, cfg *config.Config, files Fi
 	if err := p.Each(ctx, cfg.After(), nil, c.check); err != nil {
 		return Report{}, err
 	}
-	if stoppedEarly := cfg.Limit > 0 && c.report.Executions == cfg.Limit; !stoppedEarly {
-		for _, id := range slices.Sorted(maps.Keys(c.saved)) {
-			if id > cfg.After() && (cfg.EndID == 0 || id <= cfg.EndID) {
-				c.fault(id, Gone, []string{"it has a saved digest, but is no longer there or no longer selected"})
-			}
+	reached := cmp.Or(cfg.EndID, math.MaxInt64)
+	if cfg.Limit > 0 && c.report.Executions == cfg.Limit {
+		reached = c.last
+	}
+	for _, id := range slices.Sorted(maps.Keys(c.saved)) {
+		if cfg.After() < id && id <= reached {
+			c.fault(id, Gone, []string{"it has a saved digest, but is no longer there or no longer selected"})
 		}
 	}
 	if c.report.OK = len(c.report.Faults) == 0; c.writer != nil {
@@ -86,6 +90,7 @@ func Run(ctx context.Context, p *pipeline.Pipeline, cfg *config.Config, files Fi
 
 func (c *checker) check(item *pipeline.Item) error {
 	c.report.Executions++
+	c.last = item.ID
 	saved, wasSaved := c.saved[item.ID]
 	delete(c.saved, item.ID)
 	again := c.converter.Convert(item.Row)

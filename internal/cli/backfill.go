@@ -36,7 +36,7 @@ func backfill(ctx context.Context, s *session) error {
 	if s.cfg.MetricsAddr != "" {
 		stop, err := metrics.Serve(ctx, s.cfg.MetricsAddr, tally, max(time.Minute, 3*s.cfg.PollInterval))
 		if err != nil {
-			return err
+			return cmp.Or(lockedOut(s.cfg), err)
 		}
 		defer stop()
 	}
@@ -52,8 +52,20 @@ func backfill(ctx context.Context, s *session) error {
 		return err
 	})
 	// A run that lost the lock leaves the file to the one that has it.
-	if s.cfg.MetricsFile != "" && !errors.Is(err, checkpoint.ErrLocked) {
+	if s.cfg.MetricsFile != "" && !s.cfg.DryRun && !errors.Is(err, checkpoint.ErrLocked) {
 		err = cmp.Or(err, metrics.WriteFile(s.cfg.MetricsFile, tally, exitCode(err)))
+	}
+	return err
+}
+
+// lockedOut returns the error for a checkpoint that is in use, whose run is then also the one that has the port.
+func lockedOut(cfg *config.Config) error {
+	if cfg.DryRun || cfg.FromFile != "" {
+		return nil
+	}
+	store, err := checkpoint.Open(pipeline.StatePath(cfg))
+	if err == nil {
+		store.Close()
 	}
 	return err
 }
@@ -66,7 +78,7 @@ func (s *session) ship(ctx context.Context, tally *pipeline.Tally, job func(*pip
 		}
 	}
 	p, err := s.open(ctx)
-	if s.cfg.Follow && ctx.Err() != nil {
+	if err != nil && s.cfg.Follow && ctx.Err() != nil {
 		return nil
 	} else if err != nil {
 		return err

@@ -9,6 +9,9 @@ import (
 	"os/signal"
 	"syscall"
 
+	"github.com/go-logr/logr"
+	"go.opentelemetry.io/otel"
+
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/usage"
 )
@@ -62,6 +65,7 @@ func Main(args []string) int {
 		os.Exit(exitCode(stoppedBy{(<-signals).(syscall.Signal)}))
 	}()
 
+	otel.SetLogger(logr.Discard()) // the SDK reads the OTEL_* variables again, and would complain in a format of its own
 	s := newSession()
 	err := newApp(s).RunContext(ctx, append([]string{"n8ntrace"}, commandFirst(args)...))
 	if errors.Is(err, context.Canceled) && ctx.Err() != nil {

@@ -13,8 +13,8 @@ var retryCommand = command{
 	summary:  "Ship the dead letters again, and remove those that pass",
 	about:    "It exits with 3 if any are left.",
 	examples: []string{"n8ntrace retry", "n8ntrace retry --truncate-len 10000"},
-	flags: []config.Setting{{
-		Group: "Retry", Flag: "include-partial",
+	flags: []config.Setting{config.Flag("dry-run"), config.Flag("no-dry-run"), {
+		Group: config.Running, Flag: "include-partial",
 		Help: "Also send those of a partial success, though that repeats the spans which arrived.",
 	}},
 	groups: []config.Group{config.Content, config.Privacy, config.Source, config.Filters, config.State, config.Reporting},

@@ -3,13 +3,8 @@ package cli
 import (
 	"cmp"
 	"context"
-	"time"
 
-	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/config"
-	"github.com/n8ntrace/n8ntrace/internal/langfuse"
-	"github.com/n8ntrace/n8ntrace/internal/pipeline"
-	"github.com/n8ntrace/n8ntrace/internal/selection"
 	"github.com/n8ntrace/n8ntrace/internal/usage"
 	"github.com/n8ntrace/n8ntrace/internal/verify"
 )
@@ -39,74 +34,17 @@ func runVerify(ctx context.Context, s *session) error {
 	if err := cmp.Or(s.needDatabase("verify"), s.cfg.RequireLangfuse("verify")); err != nil {
 		return err
 	}
-	var store *checkpoint.Store
-	if s.isSet("requeue") { // locked throughout, so that nothing is shipped between the asking and the owing
-		if store, err = pipeline.OpenStore(s.cfg, s.log); err != nil {
-			return err
-		}
-		defer store.Close()
+	if s.cfg.DryRun && s.isSet("requeue") {
+		return usage.Errorf("--requeue changes the checkpoint, but DRY_RUN is set; unset one of them")
 	}
-
-	report, err := s.verifyShipped(ctx, patience)
+	report, err := verify.Run(ctx, s.cfg, s.log, verify.Options{Patience: patience, Requeue: s.isSet("requeue")})
 	if err != nil {
 		return err
-	}
-	if store != nil && len(report.Missing) > 0 {
-		for _, missing := range report.Missing {
-			store.State.Owe(missing.ExecutionID, checkpoint.Debt{Finished: true})
-		}
-		if err := store.Save(); err != nil {
-			return err
-		}
-		report.Requeued = len(report.Missing)
 	}
 	if err := s.result(report, func() { s.printVerify(report) }); err != nil || report.OK {
 		return err
 	}
 	return verdict(exitFailed)
-}
-
-func (s *session) verifyShipped(ctx context.Context, patience time.Duration) (verify.Report, error) {
-	state, letters, err := pipeline.ReadState(s.cfg)
-	if err != nil {
-		return verify.Report{}, err
-	}
-	if !s.cfg.Selection.Within(state.Selection) {
-		return verify.Report{}, usage.Errorf("the checkpoint was made with %s; give verify the same, or what was never shipped would seem missing",
-			selection.Describe(state.Selection))
-	}
-	dead := map[int64]bool{}
-	for _, letter := range letters {
-		dead[letter.ExecutionID] = true
-	}
-
-	client := langfuse.New(s.cfg.Langfuse.Host, s.cfg.Shipping.Headers, s.cfg.Shipping.TLS)
-
-	project, err := client.Project(ctx)
-	if err != nil {
-		return verify.Report{}, err
-	}
-	p, err := s.open(ctx)
-	if err != nil {
-		return verify.Report{}, err
-	}
-	defer p.Close()
-
-	after := state.Floor
-	if s.cfg.StartAfterID != nil {
-		after = *s.cfg.StartAfterID
-	}
-	verifier := verify.New(client.Reader(s.cfg.Shipping.RetryFor, s.log), project.KeepsSince(time.Now()))
-	if err := p.Each(ctx, after, func(id int64) bool { return state.Done(id) && !dead[id] }, func(item *pipeline.Item) error {
-		if item.Err != nil {
-			s.log.Warn("execution cannot be verified", "error", item.Err.Error(), "execution_id", item.ID)
-			return nil
-		}
-		return verifier.Expect(ctx, item.Trace)
-	}); err != nil {
-		return verify.Report{}, err
-	}
-	return verifier.Finish(ctx, patience)
 }
 
 func (s *session) printVerify(r verify.Report) {

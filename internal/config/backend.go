@@ -78,7 +78,7 @@ func (c *Config) resolveBackend() (err error) {
 
 	if c.Langfuse.Host != "" {
 		// Headers that were set for another backend are its credentials.
-		if other, err := c.otlpEndpoint(); err == nil && other != "" && !strings.HasPrefix(other, c.Langfuse.Host+"/") {
+		if other, err := c.otlpEndpoint(); err != nil || other != "" && !strings.HasPrefix(other, c.Langfuse.Host+"/") {
 			s.Headers = nil
 		}
 		s.Endpoint, s.Protocol = c.Langfuse.Host+langfuseOTLPPath, "http/protobuf"

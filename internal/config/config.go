@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/n8ntrace/n8ntrace/internal/atomicfile"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
 	"github.com/n8ntrace/n8ntrace/internal/usage"
 	"github.com/n8ntrace/n8ntrace/mapper"
@@ -101,6 +102,10 @@ func load(flags map[string]string, layers []lookup) (*Config, error) {
 		if !s.verbatim {
 			value = strings.TrimSpace(value)
 		}
+		// As a flag, nothing is more likely an unset shell variable than a wish to take everything.
+		if value == "" && strings.HasPrefix(origin, "--") && (len(s.Env) == 0 || s.Group == State) {
+			return nil, usage.Errorf("%s is empty; give it a value, or leave it out", origin)
+		}
 		if value == "" && (origin == "" || !s.emptyCounts) {
 			if value = s.Default; value == "" {
 				continue
@@ -126,6 +131,7 @@ func load(flags map[string]string, layers []lookup) (*Config, error) {
 	if c.Follow {
 		c.Shipping.RetryFor = -1
 	}
+	c.CheckpointFile = atomicfile.Resolve(c.CheckpointFile)
 	c.Mapping.MaxPayloadBytes = c.Shipping.MaxRequestBytes
 	c.Mapping.ReportFiles = c.UploadMedia && !c.DryRun
 	return c, cmp.Or(c.resolveBackend(), c.resolveDatabase())

@@ -108,8 +108,10 @@ func TestBackendAddresses(t *testing.T) {
 
 	env := vars{"LANGFUSE_HOST": "https://x.test", "OTEL_EXPORTER_OTLP_HEADERS": "x-proxy=a%20b"}
 	Equal(t, "a header for Langfuse", fromEnv(t, env).Shipping.Headers["X-Proxy"], "a b")
-	env["OTEL_EXPORTER_OTLP_ENDPOINT"] = "https://other.test"
-	Equal(t, "a header for another backend", fromEnv(t, env).Shipping.Headers["X-Proxy"], "")
+	for _, other := range []string{"https://other.test", "other.test:4317"} {
+		env["OTEL_EXPORTER_OTLP_ENDPOINT"] = other
+		Equal(t, "a header for "+other, fromEnv(t, env).Shipping.Headers["X-Proxy"], "")
+	}
 }
 
 func TestABadValueNamesItsSetting(t *testing.T) {

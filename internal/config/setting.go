@@ -2,6 +2,7 @@ package config
 
 import (
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/n8ntrace/n8ntrace/internal/textfile"
@@ -48,6 +49,11 @@ type Setting struct {
 	verbatim      bool // spaces around the value are part of it
 	unprintable   bool // the value may have a password in it
 	namesDatabase bool
+}
+
+// Flag returns the setting that has a flag.
+func Flag(name string) Setting {
+	return Settings[slices.IndexFunc(Settings, func(s Setting) bool { return s.Flag == name })]
 }
 
 // find returns the setting's strongest value and the name under which it was given, or "" for both.

@@ -290,7 +290,7 @@ var runningSettings = []Setting{
 
 var deliverySettings = []Setting{
 	{
-		Env: env("MAX_REQUEST_BYTES"), Default: "4MB", Help: "The most that a request holds, before compression.",
+		Env: env("MAX_REQUEST_BYTES"), Default: "4MB", Help: "The most that a request holds, as protobuf and before compression. `http/json` is larger.",
 		set: into(size(4000), func(c *Config) *int { return &c.Shipping.MaxRequestBytes }),
 	}, {
 		Env: env("OTEL_MAX_EXPORT_BATCH_SIZE"), Default: "2048", Help: "A request closes at so many spans. It splits no trace.",

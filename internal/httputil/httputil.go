@@ -4,10 +4,13 @@ package httputil
 import (
 	"bytes"
 	"crypto/tls"
+	"encoding/base64"
 	"net/http"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/n8ntrace/n8ntrace/internal/textutil"
 )
 
 // NewTransport returns a transport that keeps so many connections open.
@@ -38,4 +41,23 @@ func IsWebPage(header http.Header, body []byte) bool {
 	}
 	start := bytes.ToLower(bytes.TrimSpace(body[:min(len(body), 256)]))
 	return bytes.HasPrefix(start, []byte("<!doctype")) || bytes.HasPrefix(start, []byte("<html"))
+}
+
+// Said returns the start of a server's message, fit for an error of ours: on one line, and without the credentials in
+// the headers that it was sent, which some servers echo.
+func Said(message string, sent map[string]string) string {
+	const shortestSecret, longest = 8, 300
+	for _, value := range sent {
+		credential := value[strings.LastIndexByte(value, ' ')+1:]
+		secrets := []string{credential}
+		if pair, err := base64.StdEncoding.DecodeString(credential); err == nil && strings.HasPrefix(value, "Basic ") {
+			secrets = append(secrets, strings.SplitN(string(pair), ":", 2)...)
+		}
+		for _, secret := range secrets {
+			if len(secret) >= shortestSecret {
+				message = strings.ReplaceAll(message, secret, "[REDACTED]")
+			}
+		}
+	}
+	return strings.Join(strings.Fields(textutil.Printable(textutil.CutBytes(message, longest))), " ")
 }

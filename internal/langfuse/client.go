@@ -11,11 +11,9 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"strings"
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/httputil"
-	"github.com/n8ntrace/n8ntrace/internal/textutil"
 )
 
 // Client calls one project. It follows no redirect, and is safe for concurrent use.
@@ -99,16 +97,9 @@ func (c *Client) do(request *http.Request) (code int, body []byte, err error) {
 	}
 	status := &StatusError{Code: response.StatusCode, RetryAfter: httputil.RetryAfter(response.Header)}
 	if !httputil.IsWebPage(response.Header, body) {
-		status.Said = c.withoutKeys(textutil.Excerpt(textutil.Valid(string(body))))
+		status.Said = httputil.Said(string(body), c.headers)
 	}
 	return response.StatusCode, nil, status
-}
-
-func (c *Client) withoutKeys(text string) string {
-	if credentials := strings.TrimPrefix(c.headers["Authorization"], "Basic "); credentials != "" {
-		return strings.ReplaceAll(text, credentials, "[REDACTED]")
-	}
-	return text
 }
 
 // Project is the project that the keys belong to.

@@ -49,7 +49,7 @@ type failure struct {
 }
 
 func (f *failure) Error() string {
-	return string(f.reason) + ": " + textutil.Excerpt(textutil.Valid(f.err.Error()))
+	return string(f.reason) + ": " + textutil.Printable(f.err.Error())
 }
 
 // Uploader uploads files to one project. It is safe for concurrent use.
@@ -72,6 +72,7 @@ func NewUploader(api *langfuse.Client, sources Sources, maxBytes int64, log *slo
 		api: api, sources: sources, maxBytes: maxBytes, log: log, uploaded: map[[sha256.Size]byte]bool{},
 		breaker: gobreaker.NewCircuitBreaker[string](gobreaker.Settings{
 			Timeout:      breakerPause,
+			MaxRequests:  concurrency, // or the others would fail while one tries whether the pause is over
 			ReadyToTrip:  func(counts gobreaker.Counts) bool { return counts.ConsecutiveFailures >= failuresToTrip },
 			IsSuccessful: func(err error) bool { return err == nil || isRefusal(err) },
 			OnStateChange: func(_ string, _, to gobreaker.State) {

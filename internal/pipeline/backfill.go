@@ -43,15 +43,12 @@ func (p *Pipeline) Backfill(ctx context.Context, tally *Tally) error {
 	if err != nil {
 		return err
 	}
-	defer r.close()
-	for {
-		if err := r.scanOnce(ctx); err != nil || !p.cfg.Follow {
-			return ignoreLimit(err)
-		}
-		if err := retry.Sleep(ctx, p.cfg.PollInterval); err != nil {
-			return err
+	for err = r.scanOnce(ctx); err == nil && p.cfg.Follow; {
+		if err = retry.Sleep(ctx, p.cfg.PollInterval); err == nil {
+			err = r.scanOnce(ctx)
 		}
 	}
+	return r.finish(err)
 }
 
 func (r *run) scanOnce(ctx context.Context) error {
@@ -73,8 +70,7 @@ func (p *Pipeline) backfillFiles(ctx context.Context, tally *Tally) error {
 	if err != nil {
 		return err
 	}
-	defer r.close()
-	return cmp.Or(ignoreLimit(r.pass(ctx, p.fileSource(p.cfg.After()))), badLinesError(tally.Summary().BadLines))
+	return cmp.Or(r.finish(r.pass(ctx, p.fileSource(p.cfg.After()))), badLinesError(tally.Summary().BadLines))
 }
 
 // adopt applies --start-after-id and the selection to a state, and reports whether it must be saved for that.
@@ -93,7 +89,14 @@ func (p *Pipeline) adopt(state *checkpoint.State) (changed bool, err error) {
 		}
 		p.log.Warn("a real run would stop here", "error", err.Error())
 	}
-	state.Selection = p.cfg.Selection.Record()
+	record, instance := p.cfg.Selection.Record(), p.cfg.Mapping.Instance
+	if state.Selection != nil && state.Cursor > 0 && state.Instance != instance {
+		p.log.Warn("the checkpoint was made with another --instance, so the trace ids change from here on", "was", state.Instance, "is", instance)
+	}
+	if state.Instance != instance || !maps.Equal(state.Selection, record) {
+		state.Floor, changed = state.Cursor, changed || state.Cursor > 0
+	}
+	state.Selection, state.Instance = record, instance
 	return changed, nil
 }
 

@@ -3,11 +3,7 @@ package pipeline
 import (
 	"context"
 	"fmt"
-	"slices"
 	"time"
-
-	"github.com/n8ntrace/n8ntrace/internal/extractor"
-	"github.com/n8ntrace/n8ntrace/internal/selection"
 )
 
 // fileSource reads the files' executions above an id, each once.
@@ -39,25 +35,6 @@ func (p *Pipeline) fileSource(after int64) source {
 			}
 		}
 		return emit(b)
-	}
-}
-
-// skipInFile owes nothing: a file will not change, and there is no checkpoint for it.
-func skipInFile(sel *selection.Selection, row *extractor.Row, taken bool, now time.Time) SkipReason {
-	takes, _ := sel.Takes(row, now)
-	switch {
-	case !sel.Owns(row.ID):
-		return OtherShard
-	case row.Deleted:
-		return Deleted
-	case !slices.Contains(selection.FinalStatuses, row.Status):
-		return Unfinished
-	case !takes || !sel.MayTake(row):
-		return Filtered
-	case taken:
-		return Repeated
-	default:
-		return ""
 	}
 }
 

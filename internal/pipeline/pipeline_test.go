@@ -41,8 +41,7 @@ func TestAPanicMakesOneDeadLetter(t *testing.T) {
 
 	r, err := p.newRun(t.Context(), newBook(store.State, checkpointJournal{store}, NewTally(false), p.log), cfg.Shipping)
 	Must(t, err)
-	defer r.close()
-	Must(t, r.pass(t.Context(), p.fileSource(0)))
+	Must(t, r.finish(r.pass(t.Context(), p.fileSource(0))))
 
 	state, letters, err := readWithLetters(path)
 	Must(t, err)

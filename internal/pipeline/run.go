@@ -39,11 +39,13 @@ func (p *Pipeline) newRun(ctx context.Context, b *book, opts shipper.Options) (_
 	return r, err
 }
 
-// close waits for the requests in flight, whose answers are still recorded.
-func (r *run) close() {
-	if r.shipper != nil {
-		r.shipper.Close()
+// finish waits for the requests in flight, and returns why the run ended. An answer that could not be recorded
+// outweighs any other reason, since its traces will be sent again.
+func (r *run) finish(err error) error {
+	if r.shipper == nil {
+		return ignoreLimit(err)
 	}
+	return cmp.Or(r.shipper.Close(), ignoreLimit(err))
 }
 
 // pass ships what a source has, and returns when the backend has answered for all of it.

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"cmp"
 	"context"
+	"errors"
 	"maps"
 	"math"
 	"slices"
@@ -111,9 +112,12 @@ func (s *scan) readGaps(ctx context.Context) error {
 // readAhead stops at the id that was highest when the pass began, so that a pass over a busy table ends.
 func (s *scan) readAhead(ctx context.Context) error {
 	last := s.state.Cursor
-	return s.eachPage(ctx, last, min(s.extent.TopID, s.upTo), func(page extractor.Page) error {
+	err := s.eachPage(ctx, last, min(s.extent.TopID, s.upTo), func(page extractor.Page) error {
 		deadlines := commitDeadlines(page)
 		for i, row := range page.Rows {
+			if s.selection.TooNew(row, page.Now) { // the cursor waits here, so that the rest need not all be owed
+				return errTooNew
+			}
 			item := s.judge(row, page.Now)
 			if gap := (checkpoint.Gap{From: last + 1, To: row.ID - 1, Until: deadlines[i]}); gap.From <= gap.To {
 				if last == s.state.Cursor && s.cursorPruned() {
@@ -132,7 +136,13 @@ func (s *scan) readAhead(ctx context.Context) error {
 		}
 		return nil
 	})
+	if errors.Is(err, errTooNew) {
+		return nil
+	}
+	return err
 }
+
+var errTooNew = errors.New("the rest is too new")
 
 // commitDeadlines returns, for each row, until when an id below it may still commit. Later rows count too, as the
 // clocks of n8n's workers differ.
@@ -160,48 +170,6 @@ func (s *scan) eachPage(ctx context.Context, after, upTo int64, visit func(extra
 		after = page.Rows[len(page.Rows)-1].ID
 	}
 	return nil
-}
-
-// judge decides from a header alone.
-func (s *scan) judge(row *extractor.Row, now time.Time) *Item {
-	was := s.state.Owed[row.ID]
-	item := &Item{ID: row.ID, Row: row, step: skip, debt: checkpoint.Debt{SpansSent: was.SpansSent}}
-	final := slices.Contains(selection.FinalStatuses, row.Status)
-	takes, notYet := s.selection.Takes(row, now)
-	switch {
-	case !s.selection.Owns(row.ID):
-		item.skipped = OtherShard
-	case !s.selection.MayTake(row), s.only != nil && !s.only(row.ID):
-		item.skipped = Filtered
-	case row.Deleted:
-		// What n8n was told not to save is marked while it runs.
-		if item.skipped = Deleted; final && takes {
-			item.pruned = 1
-		}
-	case !final, now.Sub(cmp.Or(row.StoppedAt, row.StartedAt, row.CreatedAt)) < s.cfg.SettleFor, notYet:
-		item.step = wait
-	case s.only == nil && doubts(row, was, now, s.cfg.SettleFor):
-		item.step, item.debt.DoubtedSince, item.debt.RowVersion = wait, now, row.Version
-		if was.RowVersion == row.Version && !was.DoubtedSince.IsZero() {
-			item.debt.DoubtedSince = was.DoubtedSince
-		}
-	case !takes:
-		item.skipped = Filtered
-	default:
-		whole := *row // a copy, or the page of headers would hold on to every body
-		item.step, item.Row = convert, &whole
-		s.storage.Measure(item.Row)
-	}
-	return item
-}
-
-// doubts reports whether a row may be a waiting one that n8n, as it restarts, has marked as crashed for a moment.
-// A later look must find the row untouched.
-func doubts(row *extractor.Row, was checkpoint.Debt, now time.Time, settle time.Duration) bool {
-	if row.Status != "crashed" || !row.HasWaitTill || was.Finished {
-		return false
-	}
-	return was.DoubtedSince.IsZero() || was.RowVersion != row.Version || now.Sub(was.DoubtedSince) < settle
 }
 
 func (s *scan) add(item *Item) error {

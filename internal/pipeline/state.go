@@ -72,7 +72,7 @@ func OpenStore(cfg *config.Config, log *slog.Logger) (*checkpoint.Store, error) 
 	switch {
 	case err != nil:
 	case shard.Count > 0 && !exists(StatePath(cfg)):
-		err = startShard(store, base, shard)
+		err = startShard(store, cfg)
 	case shard.Count == 0 && shards.count > 0:
 		if err = shards.handOver(store, &cfg.Selection); err == nil {
 			log.Info("took over the shards' checkpoints", "shards", shards.count, "cursor", store.State.Cursor)
@@ -86,12 +86,12 @@ func OpenStore(cfg *config.Config, log *slog.Logger) (*checkpoint.Store, error) 
 }
 
 // startShard saves under the unsharded checkpoint's lock, so that a run of either kind sees the other.
-func startShard(store *checkpoint.Store, base string, shard selection.Shard) error {
+func startShard(store *checkpoint.Store, cfg *config.Config) error {
 	// Shards that start together take turns.
 	turns := backoff.NewExponentialBackOff(backoff.WithInitialInterval(10*time.Millisecond), backoff.WithMaxInterval(200*time.Millisecond),
 		backoff.WithMaxElapsedTime(10*time.Second))
 	whole, err := backoff.RetryWithData(func() (*checkpoint.Store, error) {
-		whole, err := checkpoint.Open(base)
+		whole, err := checkpoint.Open(cfg.CheckpointFile)
 		if err != nil && !errors.Is(err, checkpoint.ErrLocked) {
 			return nil, backoff.Permanent(err)
 		}
@@ -101,7 +101,10 @@ func startShard(store *checkpoint.Store, base string, shard selection.Shard) err
 		return err
 	}
 	defer whole.Close()
-	store.State = forShard(whole.State, shard)
+	store.State = forShard(whole.State, cfg.Selection.Shard)
+	if err := CheckSelection(store.State, &cfg.Selection); err != nil && cfg.StartAfterID == nil {
+		return err
+	}
 	return store.Save()
 }
 

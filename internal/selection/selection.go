@@ -2,11 +2,9 @@
 package selection
 
 import (
+	"cmp"
 	"fmt"
-	"maps"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/extractor"
@@ -66,18 +64,26 @@ func (s *Selection) MayTake(row *extractor.Row) bool {
 
 // Takes applies the other filters to a finished execution. notYet is set for one that --until will take when it is older.
 func (s *Selection) Takes(row *extractor.Row, now time.Time) (takes, notYet bool) {
-	started := row.StartedAt
-	if started.IsZero() {
-		started = row.CreatedAt
-	}
-	if !allows(s.Statuses, row.Status) || s.RequireMetadata && !row.HasMetadata || s.Since.isSet() && started.Before(s.Since.time(now)) {
+	if !allows(s.Statuses, row.Status) || s.RequireMetadata && !row.HasMetadata || started(row).Before(s.Since.At) {
 		return false, false
 	}
-	if s.Until.isSet() && !started.Before(s.Until.time(now)) {
+	if s.Until.isSet() && !started(row).Before(s.Until.time(now)) {
 		return false, s.Until.Age > 0
 	}
 	return true, false
 }
+
+// TooOld applies a --since that is an age. It is for a row's first look alone: what was taken on stays owed as it ages.
+func (s *Selection) TooOld(row *extractor.Row, now time.Time) bool {
+	return s.Since.Age > 0 && !started(row).IsZero() && started(row).Before(s.Since.time(now))
+}
+
+// TooNew reports whether a row was created too lately for an --until that is an age, as all after it then were.
+func (s *Selection) TooNew(row *extractor.Row, now time.Time) bool {
+	return s.Until.Age > 0 && row.CreatedAt.After(s.Until.time(now)) && started(row).After(s.Until.time(now))
+}
+
+func started(row *extractor.Row) time.Time { return cmp.Or(row.StartedAt, row.CreatedAt) }
 
 func allows(list []string, value string) bool { return len(list) == 0 || slices.Contains(list, value) }
 
@@ -87,47 +93,4 @@ func fraction(id int64) float64 {
 	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
 	x = (x ^ x>>27) * 0x94d049bb133111eb
 	return float64((x^x>>31)>>11) / (1 << 53)
-}
-
-// Record returns the filters by flag name, as a checkpoint keeps them: equal for selections that mean the same.
-func (s *Selection) Record() map[string]string {
-	record := map[string]string{}
-	add := func(flag, value string, isSet bool) {
-		if isSet {
-			record[flag] = value
-		}
-	}
-	for flag, list := range map[string][]string{"workflow-id": s.WorkflowIDs, "status": s.Statuses, "mode": s.Modes} {
-		add(flag, strings.Join(slices.Compact(slices.Sorted(slices.Values(list))), ","), len(list) > 0)
-	}
-	add("since", s.Since.String(), s.Since.isSet())
-	add("until", s.Until.String(), s.Until.isSet())
-	add("require-execution-metadata", "true", s.RequireMetadata)
-	add("require-ai", "true", s.RequireAI)
-	add("sample", strconv.FormatFloat(1-s.DropRate, 'g', 12, 64), s.DropRate > 0)
-	add("shard", s.Shard.String(), s.Shard.Count > 0)
-	return record
-}
-
-// Describe returns a record as the flags that make it.
-func Describe(record map[string]string) string {
-	if len(record) == 0 {
-		return "no filters"
-	}
-	var flags []string
-	for _, flag := range slices.Sorted(maps.Keys(record)) {
-		flags = append(flags, "--"+flag+"="+record[flag])
-	}
-	return strings.Join(flags, " ")
-}
-
-// Within reports whether s has all the filters of a record, and so selects nothing that the record left out.
-func (s *Selection) Within(record map[string]string) bool {
-	own := s.Record()
-	for flag, value := range record {
-		if own[flag] != value {
-			return false
-		}
-	}
-	return true
 }

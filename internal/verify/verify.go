@@ -2,13 +2,17 @@
 package verify
 
 import (
-	"cmp"
 	"context"
-	"slices"
+	"errors"
+	"log/slog"
 	"time"
 
-	"github.com/n8ntrace/n8ntrace/internal/retry"
-	"github.com/n8ntrace/n8ntrace/models"
+	"github.com/n8ntrace/n8ntrace/checkpoint"
+	"github.com/n8ntrace/n8ntrace/internal/config"
+	"github.com/n8ntrace/n8ntrace/internal/langfuse"
+	"github.com/n8ntrace/n8ntrace/internal/pipeline"
+	"github.com/n8ntrace/n8ntrace/internal/selection"
+	"github.com/n8ntrace/n8ntrace/internal/usage"
 )
 
 // Report is the result of a verification. Its JSON form is part of the public interface.
@@ -31,152 +35,90 @@ type Finding struct {
 	Found       int    `json:"found_spans"`
 }
 
-// Reader lists the observations of traces whose spans start in a window.
-type Reader interface {
-	Observations(ctx context.Context, traceIDs []string, from, to time.Time) (map[string][]string, error)
-	API() string
+// Options are verify's own settings.
+type Options struct {
+	Patience time.Duration // how long to ask again about traces that are not whole
+	Requeue  bool          // owe the wholly missing executions again
 }
 
-type expected struct {
-	Finding
-	spans       []models.SpanID
-	first, last time.Time // the earliest and latest start
+// Run verifies what the checkpoint says is shipped.
+func Run(ctx context.Context, cfg *config.Config, log *slog.Logger, opts Options) (Report, error) {
+	if !opts.Requeue {
+		return compare(ctx, cfg, log, opts.Patience)
+	}
+	// It is locked throughout, so that nothing is shipped between the asking and the owing.
+	store, err := pipeline.OpenStore(cfg, log)
+	if err != nil {
+		return Report{}, err
+	}
+	defer store.Close()
+	report, err := compare(ctx, cfg, log, opts.Patience)
+	if err != nil || len(report.Missing) == 0 {
+		return report, err
+	}
+	const tooManyToBeChance = 10
+	if len(report.Missing) == report.Checked && report.Checked >= tooManyToBeChance {
+		return Report{}, errors.New("every execution is missing, so nothing is requeued; check that the keys are this project's, " +
+			"and if they are, send them again with backfill --start-after-id")
+	}
+	for _, missing := range report.Missing {
+		store.State.Owe(missing.ExecutionID, checkpoint.Debt{Finished: true})
+	}
+	report.Requeued = len(report.Missing)
+	return report, store.Save()
 }
 
-// Verifier is given the shipped traces one by one, and asks about them in groups.
-type Verifier struct {
-	reader     Reader
-	keepsSince time.Time
-	report     Report
-	unasked    []expected
-	lacking    []expected // missing or incomplete so far
-}
-
-// New returns a Verifier that passes over traces which started before keepsSince.
-func New(reader Reader, keepsSince time.Time) *Verifier {
-	return &Verifier{reader: reader, keepsSince: keepsSince, report: Report{Missing: []Finding{}, Incomplete: []Finding{}, Doubled: []Finding{}}}
-}
-
-// Expect adds a trace that was shipped.
-func (v *Verifier) Expect(ctx context.Context, trace *models.Trace) error {
-	const groupSize = 2000
-	e := expected{
-		Finding: Finding{ExecutionID: trace.ExecutionID, TraceID: trace.ID.String(), Expected: len(trace.Spans)},
-		first:   trace.Spans[0].Start, last: trace.Spans[0].Start,
-	}
-	if e.first.Before(v.keepsSince) {
-		v.report.Expired++
-		return nil
-	}
-	for _, span := range trace.Spans {
-		if e.spans = append(e.spans, span.ID); span.Start.After(e.last) {
-			e.last = span.Start
-		}
-	}
-	v.report.Checked++
-	if v.unasked = append(v.unasked, e); len(v.unasked) < groupSize {
-		return nil
-	}
-	return v.ask(ctx)
-}
-
-// Finish asks about the rest. Langfuse stores a trace some time after it accepts it, so those that are not whole are
-// asked about again for so long.
-func (v *Verifier) Finish(ctx context.Context, patience time.Duration) (Report, error) {
-	schedule := retry.For(patience)
-	for {
-		if err := v.ask(ctx); err != nil {
-			return Report{}, err
-		}
-		wait, again := schedule.Next(min(time.Second, patience/10))
-		if len(v.lacking) == 0 || !again {
-			break
-		}
-		if err := retry.Sleep(ctx, wait); err != nil {
-			return Report{}, err
-		}
-		v.unasked, v.lacking = v.lacking, nil
-	}
-
-	r := v.report
-	for _, e := range v.lacking {
-		if e.Found == 0 {
-			r.Missing = append(r.Missing, e.Finding)
-		} else {
-			r.Incomplete = append(r.Incomplete, e.Finding)
-		}
-	}
-	for _, findings := range [][]Finding{r.Missing, r.Incomplete, r.Doubled} {
-		slices.SortFunc(findings, func(a, b Finding) int { return cmp.Compare(a.ExecutionID, b.ExecutionID) })
-	}
-	r.API, r.OK = v.reader.API(), len(r.Missing)+len(r.Incomplete)+len(r.Doubled) == 0
-	return r, nil
-}
-
-func (v *Verifier) ask(ctx context.Context) error {
-	for _, group := range windows(v.unasked) {
-		ids, last := make([]string, len(group)), group[0].last
-		for i, e := range group {
-			if ids[i] = e.TraceID; e.last.After(last) {
-				last = e.last
-			}
-		}
-		found, err := v.reader.Observations(ctx, ids, group[0].first.Add(-time.Second), last.Add(time.Second))
-		if err != nil {
-			return err
-		}
-		for _, e := range group {
-			v.judge(e, found[e.TraceID])
-		}
-	}
-	v.unasked = nil
-	return nil
-}
-
-// windows groups traces that are close in time, since a window lists all else in the project too. A long trace, or one
-// of only a few, is asked about by its id.
-func windows(traces []expected) (groups [][]expected) {
-	const few, longTrace, longPause = 5, time.Hour, 7 * 24 * time.Hour
-	slices.SortFunc(traces, func(a, b expected) int { return a.first.Compare(b.first) })
-	var open []expected
-	for _, e := range traces {
-		if len(traces) <= few || e.last.Sub(e.first) > longTrace {
-			groups = append(groups, []expected{e})
-			continue
-		}
-		if len(open) > 0 && e.first.Sub(open[len(open)-1].first) > longPause {
-			groups, open = append(groups, open), nil
-		}
-		open = append(open, e)
-	}
-	if len(open) > 0 {
-		groups = append(groups, open)
-	}
-	return groups
-}
-
-// judge calls a trace doubled when it has more than its own spans, whether they are repeats or another sender's.
-func (v *Verifier) judge(e expected, found []string) {
-	e.Found = len(found)
-	present := make(map[string]bool, len(found))
-	for _, id := range found {
-		present[id] = true
-	}
-	own := 0
-	for _, id := range e.spans {
-		if present[id.String()] {
-			own++
-		}
-	}
-	// Langfuse itself adds this root when it writes to both its old and its new tables.
-	if present["t-"+e.TraceID] {
-		own++
-		e.Found--
-	}
+// checkSettings refuses settings under which executions that arrived, or were never meant to, would seem missing.
+func checkSettings(cfg *config.Config, state *checkpoint.State) error {
 	switch {
-	case own < len(found):
-		v.report.Doubled = append(v.report.Doubled, e.Finding)
-	case e.Found < e.Expected:
-		v.lacking = append(v.lacking, e)
+	case state.Cursor == 0:
+		return usage.Errorf("%s says that nothing has been shipped; check the working folder and --checkpoint-file", pipeline.StatePath(cfg))
+	case !cfg.Selection.Within(state.Selection, time.Now()):
+		return usage.Errorf("the checkpoint was made with %s; give verify the same filters, or narrower ones", selection.Describe(state.Selection))
+	case state.Instance != cfg.Mapping.Instance:
+		return usage.Errorf("the checkpoint was made with --instance=%q; give verify the same", state.Instance)
+	default:
+		return nil
 	}
+}
+
+func compare(ctx context.Context, cfg *config.Config, log *slog.Logger, patience time.Duration) (Report, error) {
+	state, letters, err := pipeline.ReadState(cfg)
+	if err == nil {
+		err = checkSettings(cfg, state)
+	}
+	if err != nil {
+		return Report{}, err
+	}
+	dead := map[int64]bool{}
+	for _, letter := range letters {
+		dead[letter.ExecutionID] = true
+	}
+
+	client := langfuse.New(cfg.Langfuse.Host, cfg.Shipping.Headers, cfg.Shipping.TLS)
+	project, err := client.Project(ctx)
+	if err != nil {
+		return Report{}, err
+	}
+	p, err := pipeline.Open(ctx, cfg, log)
+	if err != nil {
+		return Report{}, err
+	}
+	defer p.Close()
+
+	after := state.Floor
+	if cfg.StartAfterID != nil {
+		after = *cfg.StartAfterID
+	}
+	v := newVerifier(client.Reader(cfg.Shipping.RetryFor, log), project.KeepsSince(time.Now()))
+	if err := p.Each(ctx, after, func(id int64) bool { return state.Done(id) && !dead[id] }, func(item *pipeline.Item) error {
+		if item.Err != nil {
+			log.Warn("execution cannot be verified", "error", item.Err.Error(), "execution_id", item.ID)
+			return nil
+		}
+		return v.expect(ctx, item.Trace)
+	}); err != nil {
+		return Report{}, err
+	}
+	return v.finish(ctx, patience)
 }

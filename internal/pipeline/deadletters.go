@@ -30,9 +30,11 @@ func (p *Pipeline) Retry(ctx context.Context, tally *Tally, includePartial bool)
 	// To a scan, the letters are what a state owes.
 	owed, held := &checkpoint.State{Cursor: state.Cursor, CursorCreated: state.CursorCreated}, 0
 	for _, letter := range letters {
-		if letter.Phase == phasePartial && !includePartial {
+		switch {
+		case letter.ExecutionID > state.Cursor: // the cursor was moved back, so it is the backfill's to send
+		case letter.Phase == phasePartial && !includePartial:
 			held++
-		} else {
+		default:
 			owed.Owe(letter.ExecutionID, checkpoint.Debt{Finished: true, SpansSent: letter.SpansSent})
 		}
 	}
@@ -55,8 +57,7 @@ func (p *Pipeline) Retry(ctx context.Context, tally *Tally, includePartial bool)
 	if err != nil {
 		return 0, err
 	}
-	err = r.pass(ctx, s.read)
-	r.close()
+	err = r.finish(r.pass(ctx, s.read))
 	return remaining(), err
 }
 
