@@ -25,7 +25,7 @@ func TestDemoNeedsNothingAndIsWhatTheReadmeShows(t *testing.T) {
 func TestCheck(t *testing.T) {
 	s := newSite(t, N8N2).unset("LANGFUSE_PUBLIC_KEY")
 	s.write(".shipper_checkpoint", "70")
-	Equal(s, "executions", s.ok("check", "--write", "digests", "--json").at("executions"), fmt.Sprint(len(s.expected())))
+	Equal(s, "executions", s.ok("check", "--write", "digests", "--json", "--checkpoint-file", ".shipper_checkpoint").at("executions"), fmt.Sprint(len(s.expected())))
 	for zone, workers := range map[string]string{"Pacific/Chatham": "1", "America/St_Johns": "8"} {
 		s.set("TZ", zone, "GOMAXPROCS", workers).ok("check", "--against", "digests")
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"net/http"
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
@@ -97,7 +98,9 @@ func compare(ctx context.Context, cfg *config.Config, log *slog.Logger, patience
 
 	client := langfuse.New(cfg.Langfuse.Host, cfg.Shipping.Headers, cfg.Shipping.TLS)
 	project, err := client.Project(ctx)
-	if err != nil {
+	if code := langfuse.Status(err).Code; code == http.StatusNotFound || code == http.StatusTooManyRequests || code >= http.StatusInternalServerError {
+		log.Warn("the project's retention is not known", "error", err.Error())
+	} else if err != nil {
 		return Report{}, err
 	}
 	p, err := pipeline.Open(ctx, cfg, log)
