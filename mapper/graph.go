@@ -34,7 +34,8 @@ type node struct {
 	runs   []*run // by run index
 	byTime []*run
 
-	tools      string // see toolList
+	upstream   map[*node]bool // see mapping.upstream
+	tools      string         // see toolList
 	toolsKnown bool
 }
 
@@ -141,8 +142,12 @@ func (n *node) run(index int) *run {
 
 // upstream returns the other nodes from which data can have reached n.
 func (t *mapping) upstream(n *node) map[*node]bool {
+	if n.upstream != nil {
+		return n.upstream
+	}
 	const perNode = 16
 	found := map[*node]bool{}
+	n.upstream = found
 	for next := []*node{n}; len(next) > 0 && t.spend(perNode); {
 		at := next[len(next)-1]
 		next = next[:len(next)-1]

@@ -103,6 +103,17 @@ func TestEachCallIsChargedOnce(t *testing.T) {
 	}
 }
 
+func TestALongLoopInALargeWorkflowLosesNoCall(t *testing.T) {
+	w := NewWorkflow().Node("Call", Base+"httpRequest").Wire("0", "Call", "main")
+	for i := range 1000 {
+		w.Wire(fmt.Sprint(i+1), fmt.Sprint(i), "main")
+	}
+	for i := range 5000 {
+		w.Run("Call", Out(response(fmt.Sprint(i))))
+	}
+	Equal(t, "calls", len(mapMade(t, w).charges()), 5000)
+}
+
 func TestCallsThatAreNotOwedSendZeros(t *testing.T) {
 	zero := &models.Usage{Input: models.Count{Known: true}, Output: models.Count{Known: true}, Total: models.Count{Known: true}}
 	pinned := NewWorkflow().Node("N", Base+"httpRequest").Run("N", Out(response("a")))

@@ -133,6 +133,20 @@ func FuzzText(f *testing.F) {
 	})
 }
 
+// Random bytes seldom spell the beginnings that the search reacts to, so this text is made of them.
+func TestAnyMixOfFragmentsGivesValidJSON(t *testing.T) {
+	fragments := append(strings.Fields(`password token key name value cookie Authorization Bearer Basic sk- eyJa.eyJ :// @ ? & &amp; = == : , " ' \ \" \n
+		[ ] { } < > </ ** %3D %5D %20 %2F % 1 4111111111111111 . - _ v2 é data: image/png ;base64, -----BEGIN -----END`), " ", "\n", "PRIVATE KEY", file[:70], file)
+	Property(t, func(t *rapid.T) {
+		for _, parts := range rapid.SliceOfN(rapid.SliceOfN(rapid.SampledFrom(fragments), 1, 12), 100, 100).Draw(t, "texts") {
+			text := strings.Join(parts, "")
+			if got := write(JSON(Obj{text: []string{text, text}}), payload.Options{ReportFiles: true}).Text; !json.Valid([]byte(got)) || !utf8.ValidString(got) {
+				t.Fatalf("%q became %q", text, got)
+			}
+		}
+	})
+}
+
 func TestMaskingKeepsJSONInAStringValid(t *testing.T) {
 	keys := rapid.SampledFrom([]string{"password", "token", "cookie", "name", "value", "a", "auth"})
 	texts := rapid.OneOf(keys, rapid.StringMatching(`[a-c"\\\[\]{} ]{0,6}`))
