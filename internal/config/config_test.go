@@ -39,7 +39,7 @@ func fromEnv(t *testing.T, env vars) *config.Config {
 	return c
 }
 
-func TestDefaultsAreTheContracts(t *testing.T) {
+func TestDefaultsAreTheDocumentedOnes(t *testing.T) {
 	c := config.Defaults()
 	s := c.Shipping
 	Equal(t, "numbers", []int{c.FetchBatchSize, c.MaxExecutionBytes, s.MaxRequestSpans, s.MaxRequestBytes, s.QueueLimit, s.SoftQueueLimit, s.Concurrency, c.MediaMaxBytes},
