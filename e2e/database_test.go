@@ -47,8 +47,9 @@ func TestARoleThatCanOnlySelect(t *testing.T) {
 func TestTheManualsReadOnlyRole(t *testing.T) {
 	s := newSite(t, N8N2)
 	grants := regexp.MustCompile("(?s)```sql\n(.*?)```").FindStringSubmatch(string(ReadFile(t, Root("docs", "database.md"))))[1]
-	s.sql(strings.NewReplacer("choose-a-password", Password, "DATABASE n8n", "DATABASE "+s.database).Replace(grants))
-	s.set("PG_DSN", s.pg.DSN("n8ntrace", s.database))
+	role := "n8ntrace_" + s.database // roles belong to the whole server, which tests share
+	s.sql(strings.NewReplacer("n8ntrace", role, "choose-a-password", Password, "DATABASE n8n", "DATABASE "+s.database).Replace(grants))
+	s.set("PG_DSN", s.pg.DSN(role, s.database))
 	Contains(s, "doctor", s.ok("doctor").stdout, "can read all that is needed, and cannot write")
 	s.ok("backfill")
 	s.wantOnce(s.expected())
