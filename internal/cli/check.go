@@ -37,10 +37,7 @@ func runCheck(ctx context.Context, s *session) error {
 	if err != nil {
 		return err
 	}
-	if err := s.result(report, func() { s.printCheck(report, files) }); err != nil || report.OK {
-		return err
-	}
-	return verdict(exitFailed)
+	return s.finding(report.OK, report, func() { s.printCheck(report, files) })
 }
 
 func (s *session) printCheck(r check.Report, files check.Files) {

@@ -32,7 +32,7 @@ func runDoctor(ctx context.Context, s *session) error {
 		report.Checks[i].Detail = s.clean(report.Checks[i].Detail)
 	}
 	const column = 20
-	if err := s.result(report, func() {
+	return s.finding(report.OK, report, func() {
 		for _, check := range report.Checks {
 			text := check.Detail
 			if term.IsTerminal(int(s.stdout.Fd())) {
@@ -40,8 +40,5 @@ func runDoctor(ctx context.Context, s *session) error {
 			}
 			fmt.Fprintf(s.stdout, "%-6s%-14s%s\n", strings.ToUpper(check.Status), check.Name, text)
 		}
-	}); err != nil || report.OK {
-		return err
-	}
-	return verdict(exitFailed)
+	})
 }

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"context"
-	"slices"
 	"strconv"
 
 	"github.com/n8ntrace/n8ntrace/internal/config"
@@ -43,7 +42,7 @@ func inspect(ctx context.Context, s *session) error {
 	if err != nil {
 		return err
 	}
-	if item.Row.Deleted || !slices.Contains(selection.FinalStatuses, item.Row.Status) {
+	if item.Row.Deleted || !selection.IsFinal(item.Row.Status) {
 		s.log.Warn("a backfill would not ship this execution as it is now", "status", item.Row.Status, "deleted", item.Row.Deleted)
 	}
 	spans, err := otlp.Decode(item.Encoded)

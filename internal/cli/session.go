@@ -101,6 +101,14 @@ func (s *session) result(value any, text func()) error {
 	return nil
 }
 
+// finding is result for a command that looks for faults, and fails if it found any.
+func (s *session) finding(ok bool, value any, text func()) error {
+	if err := s.result(value, text); err != nil || ok {
+		return err
+	}
+	return verdict(exitFailed)
+}
+
 // line prints a line of a result. Names and messages in it come from rows and servers, so it is made printable.
 func (s *session) line(format string, args ...any) {
 	fmt.Fprintln(s.stdout, strings.TrimRight(s.clean(fmt.Sprintf(format, args...)), " "))

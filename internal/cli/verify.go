@@ -41,10 +41,7 @@ func runVerify(ctx context.Context, s *session) error {
 	if err != nil {
 		return err
 	}
-	if err := s.result(report, func() { s.printVerify(report) }); err != nil || report.OK {
-		return err
-	}
-	return verdict(exitFailed)
+	return s.finding(report.OK, report, func() { s.printVerify(report) })
 }
 
 func (s *session) printVerify(r verify.Report) {

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/n8ntrace/n8ntrace/internal/buildinfo"
+	"github.com/n8ntrace/n8ntrace/internal/langfuse"
 	"github.com/n8ntrace/n8ntrace/internal/textutil"
 	"github.com/n8ntrace/n8ntrace/internal/usage"
 )
@@ -60,6 +61,11 @@ func (c *Config) RequireLangfuse(what string) error {
 		return usage.Errorf("%s needs %s; Langfuse shows them in the project's settings, under API keys", what, strings.Join(missing, " and "))
 	}
 	return nil
+}
+
+// LangfuseClient returns a client for the project's REST API, which takes the same keys as its OTLP endpoint.
+func (c *Config) LangfuseClient() *langfuse.Client {
+	return langfuse.New(c.Langfuse.Host, c.Shipping.Headers, c.Shipping.TLS)
 }
 
 func (c *Config) resolveBackend() (err error) {

@@ -173,7 +173,7 @@ func (e *exam) backend(ctx context.Context) {
 
 // project reports whether the endpoint is worth trying: a proxy may let OTLP through and nothing else.
 func (e *exam) project(ctx context.Context) bool {
-	project, err := langfuse.New(e.cfg.Langfuse.Host, e.cfg.Shipping.Headers, e.cfg.Shipping.TLS).Project(ctx)
+	project, err := e.cfg.LangfuseClient().Project(ctx)
 	if langfuse.Status(err).Code == http.StatusNotFound || errors.Is(err, langfuse.ErrNotLangfuse) {
 		e.note("keys", Warned, "the project cannot be looked up, so verify and media uploads will not work: %s", err)
 		return true

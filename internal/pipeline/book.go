@@ -40,7 +40,7 @@ func (j checkpointJournal) write(e entry) error {
 	err := j.store.AddDeadLetters(e.letters...)
 	if err != nil {
 		for _, letter := range e.letters {
-			j.store.State.Owe(letter.ExecutionID, checkpoint.Debt{Finished: true, SpansSent: letter.SpansSent})
+			j.store.State.Owe(letter.ExecutionID, debtOf(letter))
 		}
 	}
 	return cmp.Or(err, j.store.RemoveDeadLetters(e.done...), j.store.Save())
@@ -139,9 +139,7 @@ func (b *book) settle(id int64) {
 }
 
 func (b *book) bury(id int64, phase, reason string, spansSent int, s *Summary) {
-	b.pending.letters = append(b.pending.letters, checkpoint.DeadLetter{
-		ExecutionID: id, Phase: phase, Error: reason, Time: time.Now().UTC().Truncate(time.Second), SpansSent: spansSent,
-	})
+	b.pending.letters = append(b.pending.letters, newLetter(id, phase, reason, spansSent))
 	b.state.Settle(id)
 	s.DeadLettered++
 }

@@ -9,6 +9,14 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/selection"
 )
 
+func newLetter(id int64, phase, reason string, spansSent int) checkpoint.DeadLetter {
+	return checkpoint.DeadLetter{ExecutionID: id, Phase: phase, Error: reason, Time: time.Now().UTC().Truncate(time.Second), SpansSent: spansSent}
+}
+
+func debtOf(letter checkpoint.DeadLetter) checkpoint.Debt {
+	return checkpoint.Debt{Finished: true, SpansSent: letter.SpansSent}
+}
+
 // Retry ships the dead letters again, and returns how many are left. Those of a partial success are sent only on
 // request, since the backend already has some of their spans.
 func (p *Pipeline) Retry(ctx context.Context, tally *Tally, includePartial bool) (left int, err error) {
@@ -35,7 +43,7 @@ func (p *Pipeline) Retry(ctx context.Context, tally *Tally, includePartial bool)
 		case letter.Phase == phasePartial && !includePartial:
 			held++
 		default:
-			owed.Owe(letter.ExecutionID, checkpoint.Debt{Finished: true, SpansSent: letter.SpansSent})
+			owed.Owe(letter.ExecutionID, debtOf(letter))
 		}
 	}
 	if held > 0 {
@@ -68,10 +76,7 @@ func (j letterJournal) prepare() error { return j.store.Reserve() }
 
 func (j letterJournal) write(e entry) error {
 	for _, r := range e.inProgress {
-		e.letters = append(e.letters, checkpoint.DeadLetter{
-			ExecutionID: r.ExecutionID, Phase: phaseSend, Error: "a retry stopped part of the way through",
-			Time: time.Now().UTC().Truncate(time.Second), SpansSent: r.SpansSent,
-		})
+		e.letters = append(e.letters, newLetter(r.ExecutionID, phaseSend, "a retry stopped part of the way through", r.SpansSent))
 	}
 	return cmp.Or(j.store.AddDeadLetters(e.letters...), j.store.RemoveDeadLetters(e.done...))
 }

@@ -2,7 +2,6 @@ package pipeline
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
@@ -13,7 +12,7 @@ import (
 // neverShipped returns the reason to skip a row whatever becomes of it, or "".
 func neverShipped(sel *selection.Selection, row *extractor.Row, owed bool, now time.Time) SkipReason {
 	switch {
-	case !sel.Owns(row.ID):
+	case !sel.Shard.Owns(row.ID):
 		return OtherShard
 	case !sel.MayTake(row), !owed && sel.TooOld(row, now):
 		return Filtered
@@ -28,7 +27,7 @@ func neverShipped(sel *selection.Selection, row *extractor.Row, owed bool, now t
 func (s *scan) judge(row *extractor.Row, now time.Time) *Item {
 	was, owed := s.state.Owed[row.ID]
 	item := &Item{ID: row.ID, Row: row, step: skip, skipped: neverShipped(s.selection, row, owed, now), debt: checkpoint.Debt{SpansSent: was.SpansSent}}
-	final := slices.Contains(selection.FinalStatuses, row.Status)
+	final := selection.IsFinal(row.Status)
 	takes, notYet := s.selection.Takes(row, now)
 	switch {
 	case s.only != nil && !s.only(row.ID):
@@ -68,7 +67,7 @@ func skipInFile(sel *selection.Selection, row *extractor.Row, taken bool, now ti
 	switch reason := neverShipped(sel, row, false, now); {
 	case reason != "":
 		return reason
-	case !slices.Contains(selection.FinalStatuses, row.Status):
+	case !selection.IsFinal(row.Status):
 		return Unfinished
 	case !takes:
 		return Filtered

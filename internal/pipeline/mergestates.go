@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
+	"github.com/n8ntrace/n8ntrace/internal/selection"
 	"github.com/n8ntrace/n8ntrace/internal/usage"
 )
 
@@ -26,7 +27,7 @@ func mergeStates(shards []*checkpoint.State) (*checkpoint.State, error) {
 		}
 		merged.Floor = max(merged.Floor, shard.Floor)
 		for id, debt := range shard.Owed {
-			if id%count == index {
+			if (selection.Shard{Index: index, Count: count}).Owns(id) {
 				owed[id] = debt
 			}
 		}

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/extractor"
-	"github.com/n8ntrace/n8ntrace/internal/langfuse"
 	"github.com/n8ntrace/n8ntrace/internal/media"
 	"github.com/n8ntrace/n8ntrace/models"
 	"github.com/n8ntrace/n8ntrace/shipper"
@@ -32,7 +31,7 @@ func (p *Pipeline) newRun(ctx context.Context, b *book, opts shipper.Options) (_
 		if p.db != nil {
 			sources.FromTable = p.db.File
 		}
-		r.uploader = media.NewUploader(langfuse.New(p.cfg.Langfuse.Host, opts.Headers, opts.TLS), sources, int64(p.cfg.MediaMaxBytes), p.log)
+		r.uploader = media.NewUploader(p.cfg.LangfuseClient(), sources, int64(p.cfg.MediaMaxBytes), p.log)
 	}
 	opts.Logger = p.log
 	r.shipper, err = shipper.New(ctx, opts, b.answer)

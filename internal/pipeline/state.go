@@ -110,7 +110,7 @@ func startShard(store *checkpoint.Store, cfg *config.Config) error {
 
 func forShard(whole *checkpoint.State, shard selection.Shard) *checkpoint.State {
 	state := whole.Clone()
-	maps.DeleteFunc(state.Owed, func(id int64, _ checkpoint.Debt) bool { return id%shard.Count != shard.Index })
+	maps.DeleteFunc(state.Owed, func(id int64, _ checkpoint.Debt) bool { return !shard.Owns(id) })
 	if state.Selection != nil {
 		state.Selection["shard"] = shard.String()
 	}

@@ -13,6 +13,9 @@ import (
 // FinalStatuses are those of a finished execution.
 var FinalStatuses = []string{"success", "error", "canceled", "crashed"}
 
+// IsFinal reports whether a status is one of them.
+func IsFinal(status string) bool { return slices.Contains(FinalStatuses, status) }
+
 // Selection is a set of filters. The zero Selection takes everything.
 type Selection struct {
 	WorkflowIDs     []string
@@ -27,6 +30,9 @@ type Selection struct {
 
 // Shard is one of Count equal parts of the ids. The zero Shard is all of them.
 type Shard struct{ Index, Count int64 }
+
+// Owns reports whether an id belongs to this shard.
+func (s Shard) Owns(id int64) bool { return s.Count == 0 || id%s.Count == s.Index }
 
 func (s Shard) String() string { return fmt.Sprintf("%d/%d", s.Index, s.Count) }
 
@@ -50,11 +56,6 @@ func (m Moment) String() string {
 		return m.Age.String()
 	}
 	return m.At.UTC().Format(time.RFC3339Nano)
-}
-
-// Owns reports whether an id belongs to this shard.
-func (s *Selection) Owns(id int64) bool {
-	return s.Shard.Count == 0 || id%s.Shard.Count == s.Shard.Index
 }
 
 // MayTake applies the filters on what never changes about an execution, so it can judge one that is still running.

@@ -96,7 +96,7 @@ func compare(ctx context.Context, cfg *config.Config, log *slog.Logger, patience
 		dead[letter.ExecutionID] = true
 	}
 
-	client := langfuse.New(cfg.Langfuse.Host, cfg.Shipping.Headers, cfg.Shipping.TLS)
+	client := cfg.LangfuseClient()
 	project, err := client.Project(ctx)
 	if code := langfuse.Status(err).Code; code == http.StatusNotFound || code == http.StatusTooManyRequests || code >= http.StatusInternalServerError {
 		log.Warn("the project's retention is not known", "error", err.Error())
