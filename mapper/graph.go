@@ -34,9 +34,11 @@ type node struct {
 	runs   []*run // by run index
 	byTime []*run
 
-	upstream   map[*node]bool // see mapping.upstream
-	tools      string         // see toolList
-	toolsKnown bool
+	upstream     map[*node]bool // see mapping.upstream
+	tools        string         // see toolList
+	toolsKnown   bool
+	request      models.Value // see requestBody
+	requestKnown bool
 }
 
 type edge struct {

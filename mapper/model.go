@@ -28,7 +28,12 @@ func (t *mapping) describeCall(r *run) *models.ModelCall {
 	if r.warning != "" || r.node.Disabled { // the output is then the node's input
 		output = models.Value{}
 	}
-	name := cmp.Or(findModel(options), findModel(output), findModel(parameters), findModel(request))
+	var name string
+	for _, place := range [...]models.Value{options, output, parameters, request} {
+		if name = findModel(place); name != "" {
+			break
+		}
+	}
 	return &models.ModelCall{
 		// Langfuse prices Gemini's models without their "models/".
 		Model: t.out.Clean(strings.TrimPrefix(name, "models/"), maxName),
@@ -39,15 +44,16 @@ func (t *mapping) describeCall(r *run) *models.ModelCall {
 
 // requestBody returns what an HTTP Request node sends, when that is written out as JSON.
 func requestBody(n *node) models.Value {
-	text, ok := literal(n.Parameters.Get("jsonBody"))
-	if !ok {
-		return models.Value{}
+	if n.requestKnown {
+		return n.request
 	}
-	body, err := jsondoc.Parse(text)
-	if err != nil {
-		return models.Value{}
+	n.requestKnown = true
+	if text, ok := literal(n.Parameters.Get("jsonBody")); ok {
+		if body, err := jsondoc.Parse(text); err == nil {
+			n.request = body
+		}
 	}
-	return body
+	return n.request
 }
 
 // literal returns a parameter's text, unless n8n computes it: the row does not keep the result.

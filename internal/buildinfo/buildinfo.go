@@ -1,13 +1,19 @@
 // Package buildinfo knows which build this is.
 package buildinfo
 
-import "runtime/debug"
+import (
+	"runtime/debug"
+	"sync"
+)
 
 // version is set by the linker in release builds.
 var version string
 
 // Version returns the release's version, or else what the Go toolchain recorded, or "dev".
-func Version() string {
+func Version() string { return readVersion() }
+
+// readVersion is kept, as every request names the version and the toolchain's record is parsed at each reading.
+var readVersion = sync.OnceValue(func() string {
 	if version != "" {
 		return version
 	}
@@ -15,4 +21,4 @@ func Version() string {
 		return info.Main.Version
 	}
 	return "dev"
-}
+})
