@@ -21,9 +21,13 @@ type Corpus string
 const (
 	N8N1 Corpus = "n8n-1"
 	N8N2 Corpus = "n8n-2"
+
+	N8N2Long   Corpus = "n8n-2-long"
+	N8N2SQLite Corpus = "n8n-2-sqlite"
+	N8N2AI     Corpus = "n8n-2-ai"
 )
 
-// Corpora lists both.
+// Corpora lists those that hold executions of every kind.
 var Corpora = []Corpus{N8N1, N8N2}
 
 // Root returns a path under the module's root.

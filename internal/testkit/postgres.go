@@ -109,7 +109,7 @@ func (pg *Postgres) create() error {
 	if err := pg.Start(); err != nil {
 		return err
 	}
-	for _, corpus := range Corpora {
+	for _, corpus := range []Corpus{N8N1, N8N2, N8N2Long, N8N2AI} {
 		schema, schemaErr := os.ReadFile(corpus.Path("schema.sql"))
 		data, dataErr := os.ReadFile(corpus.Path("data.sql"))
 		if err := errors.Join(schemaErr, dataErr, pg.Exec("postgres", `CREATE DATABASE "`+string(corpus)+`"`),
