@@ -41,7 +41,7 @@ linters:
           allow: [$gostd, github.com/n8ntrace/n8ntrace/models, github.com/n8ntrace/n8ntrace/internal/jsondoc]
         pure:
           list-mode: strict
-          files: ["**/mapper/*.go", "**/internal/{jsondoc,payload,redact,textutil}/*.go", "!$test"]
+          files: ["**/mapper/*.go", "**/internal/{jsondoc,payload,redact,safetext}/*.go", "!$test"]
           allow:
             - cmp
             - crypto/sha256
@@ -66,17 +66,17 @@ linters:
             - github.com/n8ntrace/n8ntrace/internal/jsondoc
             - github.com/n8ntrace/n8ntrace/internal/payload
             - github.com/n8ntrace/n8ntrace/internal/redact
-            - github.com/n8ntrace/n8ntrace/internal/textutil
+            - github.com/n8ntrace/n8ntrace/internal/safetext
         shipper:
           list-mode: lax
           files: ["**/shipper/*.go", "!$test"]
           allow:
             - github.com/n8ntrace/n8ntrace/models
             - github.com/n8ntrace/n8ntrace/internal/buildinfo
-            - github.com/n8ntrace/n8ntrace/internal/httputil
+            - github.com/n8ntrace/n8ntrace/internal/httpclient
             - github.com/n8ntrace/n8ntrace/internal/jsondoc
-            - github.com/n8ntrace/n8ntrace/internal/retry
-            - github.com/n8ntrace/n8ntrace/internal/textutil
+            - github.com/n8ntrace/n8ntrace/internal/retrywait
+            - github.com/n8ntrace/n8ntrace/internal/safetext
           deny:
             - {pkg: github.com/n8ntrace/n8ntrace, desc: the shipper knows no other stage}
             - {pkg: go.opentelemetry.io/otel/sdk/trace, desc: its processor drops spans and hides errors}
@@ -87,7 +87,7 @@ linters:
             - $gostd
             - github.com/gofrs/flock
             - github.com/n8ntrace/n8ntrace/internal/atomicfile
-            - github.com/n8ntrace/n8ntrace/internal/textfile
+            - github.com/n8ntrace/n8ntrace/internal/textdecode
         main:
           list-mode: strict
           files: ["**/cmd/n8ntrace/*.go"]
@@ -104,7 +104,7 @@ linters:
   exclusions:
     presets: [std-error-handling]
     rules:
-      - {linters: [forbidigo], path-except: '^(mapper|parser|models|internal/(jsondoc|payload|redact|textutil))/'}
+      - {linters: [forbidigo], path-except: '^(mapper|parser|models|internal/(jsondoc|payload|redact|safetext))/'}
       - {linters: [forbidigo], path: '_test\.go$'}
 
 issues:

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/n8ntrace/n8ntrace/internal/textfile"
+	"github.com/n8ntrace/n8ntrace/internal/textdecode"
 )
 
 const formatVersion = 1
@@ -71,7 +71,7 @@ func Read(path string) (*State, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the checkpoint: %w; check CHECKPOINT_FILE and its permissions", err)
 	}
-	state, err := decode(strings.TrimSpace(textfile.String(content)))
+	state, err := decode(strings.TrimSpace(textdecode.String(content)))
 	if err != nil {
 		return nil, fmt.Errorf("the checkpoint %s is left as it is, because %w", path, err)
 	}

@@ -17,7 +17,7 @@ import (
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 
-	"github.com/n8ntrace/n8ntrace/internal/otlp"
+	"github.com/n8ntrace/n8ntrace/internal/otlpread"
 	. "github.com/n8ntrace/n8ntrace/internal/testkit"
 )
 
@@ -33,7 +33,7 @@ func TestAnyOTLPBackendGetsTheGenAIConventions(t *testing.T) {
 	s.wantOnce(s.expected())
 	request := s.backend.Requests()[0]
 	Equal(s, "request", []any{request.Path, request.Header.Get("X-Team"), request.Resource},
-		[]any{"/v1/traces", "a b", otlp.Attributes{"service.name": "flows", "region": "eu"}})
+		[]any{"/v1/traces", "a b", otlpread.Attributes{"service.name": "flows", "region": "eu"}})
 	Lacks(s, "the request", s.sent()+fmt.Sprint(request.Header), "langfuse.", "Langfuse-", "Authorization", "FAKE")
 
 	spans := s.backend.Traces()[4]
@@ -86,7 +86,7 @@ type grpcBackend struct {
 func (b *grpcBackend) Export(ctx context.Context, request *collectorpb.ExportTraceServiceRequest) (*collectorpb.ExportTraceServiceResponse, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	r := &Request{Spans: otlp.Spans(request.GetResourceSpans())}
+	r := &Request{Spans: otlpread.Spans(request.GetResourceSpans())}
 	switch b.requests++; {
 	case fmt.Sprint(metadata.ValueFromIncomingContext(ctx, "x-team")) != "[ferns]":
 		return nil, status.Error(codes.Unauthenticated, "who?")

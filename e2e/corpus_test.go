@@ -10,7 +10,7 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/n8ntrace/n8ntrace/internal/otlp"
+	"github.com/n8ntrace/n8ntrace/internal/otlpread"
 	. "github.com/n8ntrace/n8ntrace/internal/testkit"
 )
 
@@ -120,7 +120,7 @@ func TestEachCallIsChargedOnceOnTheSpanThatMadeIt(t *testing.T) {
 
 // spanOfCall returns the span of the first place with a call's counts, and the most detailed place in that run.
 // An agent's own tracing is a copy even where truth.json lists it first.
-func (s *site) spanOfCall(id int64, call Call) (span otlp.Span, path string) {
+func (s *site) spanOfCall(id int64, call Call) (span otlpread.Span, path string) {
 	for _, place := range call.CountsFoundAt {
 		if place.Path != "metadata.tracing" && (path == "" || place.Node == span.Name) {
 			span, path = s.span(id, place.Node, place.RunIndex), place.Path
@@ -130,7 +130,7 @@ func (s *site) spanOfCall(id int64, call Call) (span otlp.Span, path string) {
 }
 
 // billed adds up the buckets that Langfuse prices, which must agree with the GenAI attributes.
-func (s *site) billed(span otlp.Span) (c charge) {
+func (s *site) billed(span otlpread.Span) (c charge) {
 	buckets, _ := Decode(span.Attributes.Text(observation + "usage_details")).(Obj)
 	for name, n := range buckets {
 		if strings.HasPrefix(name, "input") {
@@ -145,7 +145,7 @@ func (s *site) billed(span otlp.Span) (c charge) {
 	return c
 }
 
-func (s *site) wantCall(span otlp.Span, call Call, hasDetail bool) {
+func (s *site) wantCall(span otlpread.Span, call Call, hasDetail bool) {
 	a, what := span.Attributes, span.TraceID[28:]+" "+span.Name
 	if model := a.Text(observation + "model.name"); model != call.Model && model != call.ResponseModel {
 		s.Errorf("%s: the model is %q, want %q", what, model, call.Model)
@@ -244,7 +244,7 @@ func TestAnInstanceHasItsOwnIDs(t *testing.T) {
 	prefix := fmt.Sprintf("%x", sha256.Sum256([]byte("eu")))[:12]
 	root := s.root(32)
 	Equal(s, "ids", []string{root.TraceID, root.ID, s.span(32, "Add Tax", 0).ID}, []string{fmt.Sprintf("%s%020d", prefix, 32), spanID("eu/32:root"), spanID("eu/32:Add Tax:0")})
-	Equal(s, "link", root.Links, []otlp.Link{{TraceID: s.root(31).TraceID, SpanID: s.root(31).ID}})
+	Equal(s, "link", root.Links, []otlpread.Link{{TraceID: s.root(31).TraceID, SpanID: s.root(31).ID}})
 }
 
 func TestExecutionsOutsideTheDatabaseShipRootOnly(t *testing.T) {

@@ -16,7 +16,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/n8ntrace/n8ntrace/internal/otlp"
+	"github.com/n8ntrace/n8ntrace/internal/otlpread"
 	. "github.com/n8ntrace/n8ntrace/internal/testkit"
 	"github.com/n8ntrace/n8ntrace/models"
 )
@@ -225,7 +225,7 @@ func (s *site) wantOnce(want map[int64]int) {
 	Equal(s, "spans by execution", got, want)
 }
 
-func (s *site) span(id int64, name string, run int) otlp.Span {
+func (s *site) span(id int64, name string, run int) otlpread.Span {
 	s.Helper()
 	for _, span := range s.backend.Traces()[id] {
 		if span.Name == name && span.ParentID != "" && span.Attributes.Int(meta+"n8n.node.run_index") == int64(run) {
@@ -233,10 +233,10 @@ func (s *site) span(id int64, name string, run int) otlp.Span {
 		}
 	}
 	s.Fatalf("execution %d has no span for run %d of %s", id, run, name)
-	return otlp.Span{}
+	return otlpread.Span{}
 }
 
-func (s *site) root(id int64) otlp.Span {
+func (s *site) root(id int64) otlpread.Span {
 	s.Helper()
 	spans := s.backend.Traces()[id]
 	if len(spans) == 0 {

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/n8ntrace/n8ntrace/internal/otlp"
+	"github.com/n8ntrace/n8ntrace/internal/otlpread"
 	. "github.com/n8ntrace/n8ntrace/internal/testkit"
 )
 
@@ -22,7 +22,7 @@ type readAPI struct {
 	retentionDays atomic.Int64
 	lagFor        atomic.Int64 // how many more requests find nothing
 	requests      atomic.Int64
-	stored        atomic.Pointer[func([]otlp.Span) []otlp.Span]
+	stored        atomic.Pointer[func([]otlpread.Span) []otlpread.Span]
 }
 
 func newReadAPI(s *site) *readAPI {
@@ -52,14 +52,14 @@ func (api *readAPI) serve(w http.ResponseWriter, r *http.Request) {
 	case to.Sub(from) > time.Minute:
 		Refuse(w, http.StatusUnprocessableEntity)
 	default:
-		api.list(w, r, func(span otlp.Span) bool {
+		api.list(w, r, func(span otlpread.Span) bool {
 			return (path != "/traces" || span.ParentID == "") && (!query.Has("traceId") || span.TraceID == query.Get("traceId")) &&
 				(path == "/observations" || !span.Start.Before(from) && span.Start.Before(to))
 		})
 	}
 }
 
-func (api *readAPI) list(w http.ResponseWriter, r *http.Request, matches func(otlp.Span) bool) {
+func (api *readAPI) list(w http.ResponseWriter, r *http.Request, matches func(otlpread.Span) bool) {
 	const pageSize = 20
 	rows, traces := []Obj{}, api.site.backend.Traces()
 	if api.lagFor.Add(-1) >= 0 {
@@ -104,7 +104,7 @@ func TestVerify(t *testing.T) {
 			r := s.ok("verify", "--json")
 			Equal(s, "API and count", r.at("api")+r.at("checked"), fmt.Sprintf("%q%d", name, len(shipped)))
 
-			stored := func(spans []otlp.Span) []otlp.Span {
+			stored := func(spans []otlpread.Span) []otlpread.Span {
 				switch ExecutionID(spans[0]) {
 				case 5:
 					return nil

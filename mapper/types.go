@@ -7,7 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/n8ntrace/n8ntrace/internal/textutil"
+	"github.com/n8ntrace/n8ntrace/internal/safetext"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -131,7 +131,7 @@ func (c *kindCache) of(nodeType string) nodeKind {
 	if kind, ok := c.kinds.Load(nodeType); ok {
 		return kind.(nodeKind)
 	}
-	nodeType = strings.Clone(textutil.CutBytes(nodeType, maxName)) // or it would hold on to its row
+	nodeType = strings.Clone(safetext.CutBytes(nodeType, maxName)) // or it would hold on to its row
 	kind := classify(nodeType)
 	if c.size.Load() < maxSize {
 		c.size.Add(1)

@@ -11,7 +11,7 @@ import (
 	tracepb "go.opentelemetry.io/proto/otlp/trace/v1"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/n8ntrace/n8ntrace/internal/httputil"
+	"github.com/n8ntrace/n8ntrace/internal/httpclient"
 )
 
 // A verdict is what an answer means for its request.
@@ -105,7 +105,7 @@ func (c *client) upload(ctx context.Context, parts [][]byte) answer {
 			a.verdict = transient
 		}
 	}
-	if said := httputil.Said(a.said, c.opts.Headers); said != "" {
+	if said := httpclient.Said(a.said, c.opts.Headers); said != "" {
 		a.reason += " (" + said + ")"
 	}
 	if a.advice != "" {

@@ -8,7 +8,7 @@ import (
 	tracepb "go.opentelemetry.io/proto/otlp/trace/v1"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/n8ntrace/n8ntrace/internal/textutil"
+	"github.com/n8ntrace/n8ntrace/internal/safetext"
 )
 
 const (
@@ -47,7 +47,7 @@ func cutSpan(field []byte, maxBytes int, v vocabulary) []byte {
 		}
 	}
 	for _, text := range texts {
-		*text = textutil.CutBytes(*text, length)
+		*text = safetext.CutBytes(*text, length)
 	}
 	if proto.Size(span) > maxBytes {
 		span.Events, span.Links = nil, nil

@@ -5,12 +5,12 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/n8ntrace/n8ntrace/internal/retry"
+	"github.com/n8ntrace/n8ntrace/internal/retrywait"
 )
 
 // exchange repeats a request for as long as its faults may pass. An answer that means "stop" comes back as an error.
 func (s *sender) exchange(ctx context.Context, parts [][]byte) (answer, error) {
-	schedule := retry.For(s.opts.RetryFor)
+	schedule := retrywait.For(s.opts.RetryFor)
 	for {
 		if err := s.pace.enter(ctx); err != nil {
 			return answer{}, err
@@ -35,7 +35,7 @@ func (s *sender) exchange(ctx context.Context, parts [][]byte) (answer, error) {
 		}
 		s.pace.leave(false, a.retryAfter)
 		s.opts.Logger.Warn("request failed; trying again", "endpoint", s.address, "error", a.reason, "wait", wait.Round(time.Millisecond).String())
-		if err := retry.Sleep(ctx, wait); err != nil {
+		if err := retrywait.Sleep(ctx, wait); err != nil {
 			return a, err
 		}
 	}

@@ -19,13 +19,13 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/n8ntrace/n8ntrace/internal/buildinfo"
-	"github.com/n8ntrace/n8ntrace/internal/httputil"
+	"github.com/n8ntrace/n8ntrace/internal/httpclient"
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
 )
 
 // newHTTPClient sets every option, since the client takes those that are left out from the environment.
 func newHTTPClient(endpoint *url.URL, opts Options) (otlptrace.Client, func()) {
-	next := httputil.NewTransport(opts.TLS, opts.Concurrency)
+	next := httpclient.NewTransport(opts.TLS, opts.Concurrency)
 	encoding := otlptracehttp.EncodingProtobuf
 	if opts.Protocol == "http/json" {
 		encoding = otlptracehttp.EncodingJSON
@@ -102,7 +102,7 @@ func compress(request *http.Request) {
 }
 
 func judge(response *http.Response, body []byte) answer {
-	code, isPage := response.StatusCode, httputil.IsWebPage(response.Header, body)
+	code, isPage := response.StatusCode, httpclient.IsWebPage(response.Header, body)
 	a := answer{reason: fmt.Sprintf("HTTP %d %s", code, http.StatusText(code))}
 	if !isPage {
 		a.said = string(body)
@@ -118,7 +118,7 @@ func judge(response *http.Response, body []byte) answer {
 		return answer{reason: fmt.Sprintf("HTTP %d, a redirect to %s; set the final address, or let this client past the login",
 			code, &url.URL{Scheme: to.Scheme, Host: to.Host, Path: to.Path})}
 	case code/100 == 5, code == http.StatusRequestTimeout, code == http.StatusTooManyRequests:
-		a.verdict, a.retryAfter = transient, httputil.RetryAfter(response.Header)
+		a.verdict, a.retryAfter = transient, httpclient.RetryAfter(response.Header)
 	case code == http.StatusRequestEntityTooLarge:
 		a.verdict = tooLarge
 	case code == http.StatusBadRequest:

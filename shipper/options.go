@@ -19,7 +19,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/n8ntrace/n8ntrace/internal/buildinfo"
-	"github.com/n8ntrace/n8ntrace/internal/textutil"
+	"github.com/n8ntrace/n8ntrace/internal/safetext"
 )
 
 // Options say where and how to send. A limit of zero is no limit.
@@ -82,7 +82,7 @@ type envelope struct {
 func newEnvelope(opts Options) envelope {
 	attributes := []attribute.KeyValue{attribute.String("service.name", "n8n")}
 	for key, value := range opts.Resource {
-		attributes = append(attributes, attribute.String(textutil.Valid(key), textutil.Valid(value)))
+		attributes = append(attributes, attribute.String(safetext.Valid(key), safetext.Valid(value)))
 	}
 	e := envelope{
 		resource: &resourcepb.Resource{},

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/n8ntrace/n8ntrace/internal/retry"
+	"github.com/n8ntrace/n8ntrace/internal/retrywait"
 )
 
 // A pacer halves the requests in flight at each fault, and allows one more with each answer that is none.
@@ -34,7 +34,7 @@ func (p *pacer) enter(ctx context.Context) error {
 		case free:
 			return nil
 		case wait > 0:
-			_ = retry.Sleep(ctx, wait) // the loop sees a cancellation
+			_ = retrywait.Sleep(ctx, wait) // the loop sees a cancellation
 		default:
 			select {
 			case <-changed:

@@ -13,7 +13,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/n8ntrace/n8ntrace/internal/otlp"
+	"github.com/n8ntrace/n8ntrace/internal/otlpread"
 	. "github.com/n8ntrace/n8ntrace/internal/testkit"
 	"github.com/n8ntrace/n8ntrace/models"
 	"github.com/n8ntrace/n8ntrace/shipper"
@@ -306,7 +306,7 @@ func TestUsageBucketsExcludeEachOther(t *testing.T) {
 	} {
 		trace := traceOf(1, 1, 0)
 		trace.Spans[0].Call = &c.call
-		spans, err := otlp.Decode(shipper.NewEncoder(shipper.Options{Langfuse: true}).Encode(trace))
+		spans, err := otlpread.Decode(shipper.NewEncoder(shipper.Options{Langfuse: true}).Encode(trace))
 		Must(t, err)
 		Equal(t, "usage_details", spans[0].Attributes.Text("langfuse.observation.usage_details"), c.want)
 		Equal(t, "gen_ai.usage attributes", strings.Count(JSON(spans[0].Attributes), "gen_ai.usage."), c.genAIs)

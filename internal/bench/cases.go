@@ -15,7 +15,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/n8ntrace/n8ntrace/internal/otlp"
+	"github.com/n8ntrace/n8ntrace/internal/otlpread"
 	"github.com/n8ntrace/n8ntrace/internal/testkit"
 )
 
@@ -84,7 +84,7 @@ func (b *bench) backfill(database, checkpoint string, delay time.Duration, wantS
 
 	spans := 0
 	for _, body := range bodies {
-		request, _, err := otlp.ReadRequest(body, "gzip")
+		request, _, err := otlpread.ReadRequest(body, "gzip")
 		if err != nil {
 			return s, 0, err
 		}

@@ -12,8 +12,8 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/internal/atomicfile"
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
-	"github.com/n8ntrace/n8ntrace/internal/textfile"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/textdecode"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 // A digest file is JSON Lines: a header, a digest for each execution, and a last line that counts them.
@@ -103,7 +103,7 @@ type digestWriter struct {
 func createDigests(path, resource string) (*digestWriter, error) {
 	file, err := atomicfile.Create(path)
 	if err != nil {
-		return nil, usage.Errorf("--write: %w; name a file in a folder that can be written", err)
+		return nil, usageerr.Errorf("--write: %w; name a file in a folder that can be written", err)
 	}
 	buffer := bufio.NewWriter(file)
 	w := &digestWriter{file: file, buffer: buffer, encoder: json.NewEncoder(buffer)}
@@ -131,16 +131,16 @@ func (w *digestWriter) finish() error {
 func readDigests(path string) (resource string, digests map[int64]digest, err error) {
 	file, err := os.Open(path)
 	if err != nil {
-		return "", nil, usage.Errorf("--against: %w; name a file that check --write made", err)
+		return "", nil, usageerr.Errorf("--against: %w; name a file that check --write made", err)
 	}
 	defer file.Close()
-	decoder := json.NewDecoder(textfile.NewReader(file))
+	decoder := json.NewDecoder(textdecode.NewReader(file))
 	var h header
 	if err := decoder.Decode(&h); err != nil || h.Format != formatName {
-		return "", nil, usage.Errorf("--against: %s is no digest file; name one that check --write made", path)
+		return "", nil, usageerr.Errorf("--against: %s is no digest file; name one that check --write made", path)
 	}
 	if h.Version > formatVersion {
-		return "", nil, usage.Errorf("--against: a newer n8ntrace wrote %s (format version %d); upgrade this one", path, h.Version)
+		return "", nil, usageerr.Errorf("--against: a newer n8ntrace wrote %s (format version %d); upgrade this one", path, h.Version)
 	}
 	digests = map[int64]digest{}
 	for {
@@ -149,7 +149,7 @@ func readDigests(path string) (resource string, digests map[int64]digest, err er
 			footer
 		}
 		if err := decoder.Decode(&line); err != nil || line.Executions != nil && *line.Executions != len(digests) {
-			return "", nil, usage.Errorf("--against: %s is cut off or damaged after %d executions; write it again", path, len(digests))
+			return "", nil, usageerr.Errorf("--against: %s is cut off or damaged after %d executions; write it again", path, len(digests))
 		}
 		if line.Executions != nil {
 			return h.Resource, digests, nil

@@ -9,7 +9,7 @@ import (
 	"github.com/xrash/smetrics"
 
 	"github.com/n8ntrace/n8ntrace/internal/config"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 // commandFirst orders the arguments as the parser needs them, which is command, flags, arguments. People also write
@@ -71,7 +71,7 @@ func (f flagValue) Set(value string) error {
 	return nil
 }
 
-var errRepeated = usage.Errorf("it is given twice")
+var errRepeated = usageerr.Errorf("it is given twice")
 
 func noCommand(ctx *cli.Context) error {
 	name := ctx.Args().First()
@@ -88,9 +88,9 @@ func noCommand(ctx *cli.Context) error {
 		names = append(names, c.name)
 	}
 	if name == "shipper" { // its name in the Python shipper
-		return usage.Errorf(`there is no command "shipper"; did you mean "backfill"? It sends unless you pass --dry-run`)
+		return usageerr.Errorf(`there is no command "shipper"; did you mean "backfill"? It sends unless you pass --dry-run`)
 	}
-	return usage.Errorf("there is no command %q%s; n8ntrace --help lists them", name, suggest(name, names, `"`, `"`))
+	return usageerr.Errorf("there is no command %q%s; n8ntrace --help lists them", name, suggest(name, names, `"`, `"`))
 }
 
 func flagError(ctx *cli.Context, err error, _ bool) error {
@@ -100,9 +100,9 @@ func flagError(ctx *cli.Context, err error, _ bool) error {
 		for _, flag := range ctx.Command.Flags {
 			names = append(names, flag.Names()[0])
 		}
-		return usage.Errorf("%s has no flag --%s%s; %[1]s --help lists them", help, name, suggest(name, names, "--", ""))
+		return usageerr.Errorf("%s has no flag --%s%s; %[1]s --help lists them", help, name, suggest(name, names, "--", ""))
 	}
-	return usage.Errorf("%s; see %s --help", strings.Replace(err.Error(), " -", " --", 1), help)
+	return usageerr.Errorf("%s; see %s --help", strings.Replace(err.Error(), " -", " --", 1), help)
 }
 
 // suggest returns a question about the closest name, or "" if none is close.

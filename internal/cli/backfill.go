@@ -10,7 +10,7 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/config"
 	"github.com/n8ntrace/n8ntrace/internal/metrics"
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 var backfillCommand = command{
@@ -30,7 +30,7 @@ var backfillCommand = command{
 
 func backfill(ctx context.Context, s *session) error {
 	if s.cfg.Follow && s.cfg.FromFile != "" {
-		return usage.Errorf("--follow watches a database, and cannot be used with --from-file")
+		return usageerr.Errorf("--follow watches a database, and cannot be used with --from-file")
 	}
 	tally := pipeline.NewTally(s.cfg.DryRun)
 	if s.cfg.MetricsAddr != "" {

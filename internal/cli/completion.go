@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 // completionCommand is a function because its scripts list every command, this one too.
@@ -29,7 +29,7 @@ func completion(_ context.Context, s *session) error {
 	case "fish":
 		script = fishCompletion()
 	default:
-		return usage.Errorf("there is no completion for %q; choose bash, zsh or fish", s.argument)
+		return usageerr.Errorf("there is no completion for %q; choose bash, zsh or fish", s.argument)
 	}
 	return s.result(map[string]string{"script": script}, func() { fmt.Fprint(s.stdout, script) })
 }

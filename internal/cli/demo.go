@@ -5,7 +5,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/internal/demo"
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
-	"github.com/n8ntrace/n8ntrace/internal/tree"
+	"github.com/n8ntrace/n8ntrace/internal/waterfall"
 )
 
 var demoCommand = command{
@@ -32,7 +32,7 @@ func runDemo(ctx context.Context, s *session) error {
 		s.line("%s that n8n wrote, as they arrived at an OTLP receiver on loopback:", plural(len(traces), "execution"))
 		for _, spans := range traces {
 			s.line("")
-			tree.Draw(s.stdout, spans, s.drawing())
+			waterfall.Draw(s.stdout, spans, s.drawing())
 		}
 		s.line("")
 		s.printSummary(summary)

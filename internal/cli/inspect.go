@@ -5,10 +5,10 @@ import (
 	"strconv"
 
 	"github.com/n8ntrace/n8ntrace/internal/config"
-	"github.com/n8ntrace/n8ntrace/internal/otlp"
+	"github.com/n8ntrace/n8ntrace/internal/otlpread"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
-	"github.com/n8ntrace/n8ntrace/internal/tree"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
+	"github.com/n8ntrace/n8ntrace/internal/waterfall"
 )
 
 var inspectCommand = command{
@@ -24,14 +24,14 @@ var inspectCommand = command{
 }
 
 type traceReport struct {
-	TraceID string      `json:"trace_id"`
-	Spans   []otlp.Span `json:"spans"`
+	TraceID string          `json:"trace_id"`
+	Spans   []otlpread.Span `json:"spans"`
 }
 
 func inspect(ctx context.Context, s *session) error {
 	id, err := strconv.ParseInt(s.argument, 10, 64)
 	if err != nil || id <= 0 {
-		return usage.Errorf("%q is no execution id; give the number that n8n shows, as in: n8ntrace inspect 42", s.argument)
+		return usageerr.Errorf("%q is no execution id; give the number that n8n shows, as in: n8ntrace inspect 42", s.argument)
 	}
 	p, err := s.open(ctx)
 	if err != nil {
@@ -45,13 +45,13 @@ func inspect(ctx context.Context, s *session) error {
 	if item.Row.Deleted || !selection.IsFinal(item.Row.Status) {
 		s.log.Warn("a backfill would not ship this execution as it is now", "status", item.Row.Status, "deleted", item.Row.Deleted)
 	}
-	spans, err := otlp.Decode(item.Encoded)
+	spans, err := otlpread.Decode(item.Encoded)
 	if err != nil {
 		return err
 	}
 	return s.result(traceReport{spans[0].TraceID, spans}, func() {
 		opts := s.drawing()
 		opts.Unfolded = s.isSet("all")
-		tree.Draw(s.stdout, spans, opts)
+		waterfall.Draw(s.stdout, spans, opts)
 	})
 }

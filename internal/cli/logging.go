@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 // A console is stderr, which log lines share with a progress bar.
@@ -63,7 +63,7 @@ func (s *session) startLogging() {
 // reportFailure keeps JSON logs JSON. A fault in the settings is for a person, wherever it is printed.
 func (s *session) reportFailure(err error) {
 	switch {
-	case !s.jsonLogs || usage.Is(err):
+	case !s.jsonLogs || usageerr.Is(err):
 		fmt.Fprintln(s.stderr, "n8ntrace: "+s.clean(err.Error()))
 	case errors.As(err, new(stoppedBy)):
 		s.log.Warn(err.Error())

@@ -13,7 +13,7 @@ import (
 	"go.opentelemetry.io/otel"
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 // Exit codes.
@@ -47,7 +47,7 @@ func exitCode(err error) int {
 		return exitSignal + int(stopped.signal)
 	case errors.Is(err, checkpoint.ErrLocked):
 		return exitLocked
-	case usage.Is(err):
+	case usageerr.Is(err):
 		return exitUsage
 	default:
 		return exitFailed

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
-	"github.com/n8ntrace/n8ntrace/internal/textutil"
+	"github.com/n8ntrace/n8ntrace/internal/safetext"
 )
 
 const (
@@ -85,7 +85,7 @@ func (s *session) progressBar(tally *pipeline.Tally) func() {
 			text = fmt.Sprintf("%s %s, %s left", strings.TrimSpace(bar.String()), text, left)
 		}
 		if width, _, err := term.GetSize(int(s.stderr.file.Fd())); err == nil && width > 1 {
-			text = textutil.CutChars(text, width-1) // a bar that wraps cannot be erased
+			text = safetext.CutChars(text, width-1) // a bar that wraps cannot be erased
 		}
 		s.stderr.showBar(text)
 	}

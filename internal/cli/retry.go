@@ -5,7 +5,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/internal/config"
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 var retryCommand = command{
@@ -37,7 +37,7 @@ func retry(ctx context.Context, s *session) error {
 
 func (s *session) needDatabase(what string) error {
 	if s.cfg.FromFile != "" {
-		return usage.Errorf("%s works on a database's checkpoint, and cannot be used with --from-file", what)
+		return usageerr.Errorf("%s works on a database's checkpoint, and cannot be used with --from-file", what)
 	}
 	return nil
 }

@@ -14,9 +14,9 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/internal/config"
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
-	"github.com/n8ntrace/n8ntrace/internal/textutil"
-	"github.com/n8ntrace/n8ntrace/internal/tree"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/safetext"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
+	"github.com/n8ntrace/n8ntrace/internal/waterfall"
 )
 
 // A session is one run of one command.
@@ -37,17 +37,17 @@ func newSession() *session {
 
 func (s *session) execute(ctx context.Context, c command, args []string) error {
 	if c.argument != "" && len(args) == 0 {
-		return usage.Errorf("%s needs its %s, as in: %s", c.name, c.argument, c.examples[0])
+		return usageerr.Errorf("%s needs its %s, as in: %s", c.name, c.argument, c.examples[0])
 	} else if c.argument != "" {
 		s.argument, args = args[0], args[1:]
 	}
 	if len(args) > 0 {
-		return usage.Errorf("%s takes no argument %q; a switch takes its value as in --redact-secrets=false", c.name, args[0])
+		return usageerr.Errorf("%s takes no argument %q; a switch takes its value as in --redact-secrets=false", c.name, args[0])
 	}
 	for _, flag := range append(c.flags[:len(c.flags):len(c.flags)], jsonFlag) {
 		if value, given := s.flags[flag.Flag]; given && flag.Value == "" {
 			if _, err := config.ParseBool(value); err != nil {
-				return usage.Errorf("--%s=%q: %w", flag.Flag, value, err)
+				return usageerr.Errorf("--%s=%q: %w", flag.Flag, value, err)
 			}
 		}
 	}
@@ -61,7 +61,7 @@ func (s *session) execute(ctx context.Context, c command, args []string) error {
 
 func (s *session) loadSettings() error {
 	if s.isSet("dry-run") && s.isSet("no-dry-run") {
-		return usage.Errorf("--dry-run and --no-dry-run contradict each other; pass one")
+		return usageerr.Errorf("--dry-run and --no-dry-run contradict each other; pass one")
 	}
 	cfg, err := config.Load(config.Sources{Flags: s.flags, Env: os.LookupEnv, EnvFile: s.flags[envFileFlag.Flag]})
 	if err != nil {
@@ -130,13 +130,13 @@ func (s *session) clean(text string) string {
 			}
 		}
 	}
-	return textutil.Printable(text)
+	return safetext.Printable(text)
 }
 
-func (s *session) drawing() tree.Options {
+func (s *session) drawing() waterfall.Options {
 	const narrowest, unknown = 30, 100
 	width, _, err := term.GetSize(int(s.stdout.Fd()))
-	opts := tree.Options{Width: width, Color: err == nil && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"}
+	opts := waterfall.Options{Width: width, Color: err == nil && os.Getenv("NO_COLOR") == "" && os.Getenv("TERM") != "dumb"}
 	if columns, err := strconv.Atoi(os.Getenv("COLUMNS")); err == nil && columns > 0 {
 		opts.Width = columns
 	} else if width <= 0 {

@@ -5,7 +5,7 @@ import (
 	"context"
 
 	"github.com/n8ntrace/n8ntrace/internal/config"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 	"github.com/n8ntrace/n8ntrace/internal/verify"
 )
 
@@ -29,13 +29,13 @@ var verifyCommand = command{
 func runVerify(ctx context.Context, s *session) error {
 	patience, err := config.ParseDuration(cmp.Or(s.flags[waitFlag.Flag], waitFlag.Default))
 	if err != nil {
-		return usage.Errorf("--wait=%q: %w", s.flags[waitFlag.Flag], err)
+		return usageerr.Errorf("--wait=%q: %w", s.flags[waitFlag.Flag], err)
 	}
 	if err := cmp.Or(s.needDatabase("verify"), s.cfg.RequireLangfuse("verify")); err != nil {
 		return err
 	}
 	if s.cfg.DryRun && s.isSet("requeue") {
-		return usage.Errorf("--requeue changes the checkpoint, but DRY_RUN is set; unset one of them")
+		return usageerr.Errorf("--requeue changes the checkpoint, but DRY_RUN is set; unset one of them")
 	}
 	report, err := verify.Run(ctx, s.cfg, s.log, verify.Options{Patience: patience, Requeue: s.isSet("requeue")})
 	if err != nil {

@@ -18,8 +18,8 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/internal/buildinfo"
 	"github.com/n8ntrace/n8ntrace/internal/langfuse"
-	"github.com/n8ntrace/n8ntrace/internal/textutil"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/safetext"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 const langfuseOTLPPath = "/api/public/otel/v1/traces"
@@ -35,7 +35,7 @@ type otlp struct {
 // RequireBackend returns an error unless there is somewhere to send to.
 func (c *Config) RequireBackend() error {
 	if c.Shipping.Endpoint == "" {
-		return usage.Errorf("no backend is named; set LANGFUSE_HOST, LANGFUSE_PUBLIC_KEY and LANGFUSE_SECRET_KEY, " +
+		return usageerr.Errorf("no backend is named; set LANGFUSE_HOST, LANGFUSE_PUBLIC_KEY and LANGFUSE_SECRET_KEY, " +
 			"or OTEL_EXPORTER_OTLP_ENDPOINT for any other, or try backfill --dry-run")
 	}
 	if c.Langfuse.Host != "" {
@@ -58,7 +58,7 @@ func (c *Config) RequireLangfuse(what string) error {
 		}
 	}
 	if len(missing) > 0 {
-		return usage.Errorf("%s needs %s; Langfuse shows them in the project's settings, under API keys", what, strings.Join(missing, " and "))
+		return usageerr.Errorf("%s needs %s; Langfuse shows them in the project's settings, under API keys", what, strings.Join(missing, " and "))
 	}
 	return nil
 }
@@ -137,7 +137,7 @@ func (c *Config) otlpEndpoint() (string, error) {
 	}
 	endpoint, ok := webURL(given)
 	if !ok {
-		return "", usage.Errorf("%s: write a URL, such as http://collector:4318", name)
+		return "", usageerr.Errorf("%s: write a URL, such as http://collector:4318", name)
 	}
 	if c.otlp.exact == "" && !isGRPC && !strings.HasSuffix(endpoint.Path, "/v1/traces") {
 		endpoint = endpoint.JoinPath("v1/traces")
@@ -177,7 +177,7 @@ func environment(value string) (string, error) {
 }
 
 func release(value string) (string, error) {
-	if !utf8.ValidString(value) || len(value) > 200 || textutil.Printable(value) != value {
+	if !utf8.ValidString(value) || len(value) > 200 || safetext.Printable(value) != value {
 		return "", errors.New("write up to 200 printable characters, such as v1.4.2")
 	}
 	return value, nil

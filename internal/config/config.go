@@ -10,7 +10,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/internal/atomicfile"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 	"github.com/n8ntrace/n8ntrace/mapper"
 	"github.com/n8ntrace/n8ntrace/shipper"
 )
@@ -104,7 +104,7 @@ func load(flags map[string]string, layers []lookup) (*Config, error) {
 		}
 		// As a flag, nothing is more likely an unset shell variable than a wish to take everything.
 		if value == "" && strings.HasPrefix(origin, "--") && (len(s.Env) == 0 || s.Group == State) {
-			return nil, usage.Errorf("%s is empty; give it a value, or leave it out", origin)
+			return nil, usageerr.Errorf("%s is empty; give it a value, or leave it out", origin)
 		}
 		if value == "" && (origin == "" || !s.emptyCounts) {
 			if value = s.Default; value == "" {
@@ -119,14 +119,14 @@ func load(flags map[string]string, layers []lookup) (*Config, error) {
 			if !s.Secret && !s.unprintable {
 				origin = fmt.Sprintf("%s=%q", origin, value)
 			}
-			return nil, usage.Errorf("%s: %w", origin, err)
+			return nil, usageerr.Errorf("%s: %w", origin, err)
 		}
 	}
 	if c.StartAfterID != nil && c.EndID > 0 && c.EndID <= *c.StartAfterID {
-		return nil, usage.Errorf("--end-id %d is not above --start-after-id %d, which selects nothing", c.EndID, *c.StartAfterID)
+		return nil, usageerr.Errorf("--end-id %d is not above --start-after-id %d, which selects nothing", c.EndID, *c.StartAfterID)
 	}
 	if since, until := c.Selection.Since, c.Selection.Until; !until.At.IsZero() && !since.At.Before(until.At) || since.Age > 0 && since.Age <= until.Age {
-		return nil, usage.Errorf("--since is not before --until, which selects nothing; for one day, write --since 2026-01-30 --until 2026-01-31")
+		return nil, usageerr.Errorf("--since is not before --until, which selects nothing; for one day, write --since 2026-01-30 --until 2026-01-31")
 	}
 	if c.Follow {
 		c.Shipping.RetryFor = -1

@@ -11,7 +11,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/internal/config"
 	. "github.com/n8ntrace/n8ntrace/internal/testkit"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 	"github.com/n8ntrace/n8ntrace/mapper"
 )
 
@@ -126,7 +126,7 @@ func TestABadValueNamesItsSetting(t *testing.T) {
 	} {
 		for _, value := range values {
 			_, err := load(t, nil, vars{name: value}, "")
-			if !usage.Is(err) {
+			if !usageerr.Is(err) {
 				t.Errorf("%s=%s: %v", name, value, err)
 			}
 			Contains(t, "the error", fmt.Sprint(err), name)

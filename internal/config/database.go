@@ -11,7 +11,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/n8ntrace/n8ntrace/internal/extractor"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 // database holds the connection settings as they were given.
@@ -33,7 +33,7 @@ func (c *Config) HasDatabase() bool { return c.database.connection != nil }
 // Database returns how to read the database, or an error if none is named.
 func (c *Config) Database() (extractor.Options, error) {
 	if !c.HasDatabase() {
-		return extractor.Options{}, usage.Errorf("no database is named; set PG_DSN, such as postgres://reader:password@db:5432/n8n, " +
+		return extractor.Options{}, usageerr.Errorf("no database is named; set PG_DSN, such as postgres://reader:password@db:5432/n8n, " +
 			"or n8n's own DB_POSTGRESDB_HOST, _DATABASE, _USER and _PASSWORD")
 	}
 	return extractor.Options{
@@ -51,7 +51,7 @@ func (c *Config) resolveDatabase() (err error) {
 		d.connection, err = d.fromParts()
 	} else if d.connection, err = pgx.ParseConfig(d.dsn); err != nil {
 		// pgx's own error masks the password only where it can find it.
-		return usage.Errorf("PG_DSN cannot be read; write postgres://user:password@host:5432/database, with special characters " +
+		return usageerr.Errorf("PG_DSN cannot be read; write postgres://user:password@host:5432/database, with special characters " +
 			"in the password percent-encoded, and check any sslmode and certificate files that it names")
 	}
 	if err != nil {
@@ -67,13 +67,13 @@ func (c *Config) resolveDatabase() (err error) {
 func (d *database) fromParts() (*pgx.ConnConfig, error) {
 	port, err := integer[int](1, 65535)(d.port)
 	if err != nil {
-		return nil, usage.Errorf("DB_POSTGRESDB_PORT=%q: %w", d.port, err)
+		return nil, usageerr.Errorf("DB_POSTGRESDB_PORT=%q: %w", d.port, err)
 	}
 	quote := strings.NewReplacer(`\`, `\\`, `'`, `\'`).Replace
 	config, err := pgx.ParseConfig(fmt.Sprintf("host='%s' port=%d dbname='%s' user='%s' sslmode=disable",
 		quote(d.host), port, quote(d.name), quote(d.user)))
 	if err != nil {
-		return nil, usage.Errorf("DB_POSTGRESDB_HOST, _DATABASE and _USER name no database; check them, and any PG* variables")
+		return nil, usageerr.Errorf("DB_POSTGRESDB_HOST, _DATABASE and _USER name no database; check them, and any PG* variables")
 	}
 	if d.password != "" {
 		config.Password = d.password
@@ -102,13 +102,13 @@ func newTLS(caSetting, certSetting string, pool func() *x509.CertPool, ca, cert,
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if len(ca) > 0 {
 		if config.RootCAs = pool(); !config.RootCAs.AppendCertsFromPEM(ca) {
-			return nil, usage.Errorf("%s holds no certificate; give one in PEM form", caSetting)
+			return nil, usageerr.Errorf("%s holds no certificate; give one in PEM form", caSetting)
 		}
 	}
 	if len(cert)+len(key) > 0 {
 		pair, err := tls.X509KeyPair(cert, key)
 		if err != nil {
-			return nil, usage.Errorf("%s are no pair of certificate and key: %w", certSetting, err)
+			return nil, usageerr.Errorf("%s are no pair of certificate and key: %w", certSetting, err)
 		}
 		config.Certificates = []tls.Certificate{pair}
 	}

@@ -7,8 +7,8 @@ import (
 
 	"github.com/joho/godotenv"
 
-	"github.com/n8ntrace/n8ntrace/internal/textfile"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/textdecode"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 // dollar stands in for $ while the file is parsed. The parser would expand "$WORD", and so spoil a password.
@@ -21,18 +21,18 @@ func readEnvFile(named string) (map[string]string, error) {
 	if info, err := os.Stat(path); named == "" && (os.IsNotExist(err) || err == nil && info.IsDir()) {
 		return nil, nil
 	} else if err == nil && info.Size() > largest {
-		return nil, usage.Errorf("%s is larger than 256 KiB, and so no .env file; check --env-file", path)
+		return nil, usageerr.Errorf("%s is larger than 256 KiB, and so no .env file; check --env-file", path)
 	}
 	content, err := os.ReadFile(path)
 	if err != nil {
-		return nil, usage.Errorf("the .env file cannot be read: %w; check --env-file and the file's permissions", err)
+		return nil, usageerr.Errorf("the .env file cannot be read: %w; check --env-file and the file's permissions", err)
 	}
 
-	text := strings.NewReplacer("$", dollar, "\r\n", "\n", "\r", "\n").Replace(textfile.String(content))
+	text := strings.NewReplacer("$", dollar, "\r\n", "\n", "\r", "\n").Replace(textdecode.String(content))
 	values, ok := parseEnv(text)
 	if !ok {
 		// The parser's own error quotes the file, secrets and all.
-		return nil, usage.Errorf("%s, line %d: write NAME=value, and close any quotes", path, firstBadLine(text))
+		return nil, usageerr.Errorf("%s, line %d: write NAME=value, and close any quotes", path, firstBadLine(text))
 	}
 	for name, value := range values {
 		values[name] = strings.ReplaceAll(value, dollar, "$")

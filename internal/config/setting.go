@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/n8ntrace/n8ntrace/internal/textfile"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/textdecode"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 // Group is a heading under which settings are listed, and by which a command picks its flags.
@@ -69,9 +69,9 @@ func (s Setting) find(flags map[string]string, layers []lookup) (value, origin s
 			} else if path, _ := lookup(name + "_FILE"); path != "" && (s.Secret || s.FromFile) {
 				content, err := os.ReadFile(path)
 				if err != nil {
-					return "", "", usage.Errorf("%s_FILE cannot be read: %w; check the path and its permissions", name, err)
+					return "", "", usageerr.Errorf("%s_FILE cannot be read: %w; check the path and its permissions", name, err)
 				}
-				value, origin = strings.TrimSpace(textfile.String(content)), name+"_FILE"
+				value, origin = strings.TrimSpace(textdecode.String(content)), name+"_FILE"
 			}
 			if value != "" {
 				return value, origin, nil

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/config"
-	"github.com/n8ntrace/n8ntrace/internal/otlp"
+	"github.com/n8ntrace/n8ntrace/internal/otlpread"
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
 )
 
@@ -22,7 +22,7 @@ import (
 var executions string
 
 // Run returns the traces that arrived, each as its spans, and the run's summary.
-func Run(ctx context.Context) ([][]otlp.Span, pipeline.Summary, error) {
+func Run(ctx context.Context) ([][]otlpread.Span, pipeline.Summary, error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, pipeline.Summary{}, fmt.Errorf("the demo cannot listen on loopback: %w", err)
@@ -49,19 +49,19 @@ func Run(ctx context.Context) ([][]otlp.Span, pipeline.Summary, error) {
 
 type receiver struct {
 	mu     sync.Mutex
-	traces [][]otlp.Span
+	traces [][]otlpread.Span
 }
 
 func (r *receiver) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 	body, readErr := io.ReadAll(request.Body)
-	decoded, _, err := otlp.ReadRequest(body, request.Header.Get("Content-Encoding"))
+	decoded, _, err := otlpread.ReadRequest(body, request.Header.Get("Content-Encoding"))
 	if err := cmp.Or(readErr, err); err != nil {
 		http.Error(w, err.Error(), http.StatusBadRequest)
 		return
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for _, span := range otlp.Spans(decoded.GetResourceSpans()) {
+	for _, span := range otlpread.Spans(decoded.GetResourceSpans()) {
 		if span.ParentID == "" || len(r.traces) == 0 {
 			r.traces = append(r.traces, nil)
 		}

@@ -13,7 +13,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/n8ntrace/n8ntrace/internal/retry"
+	"github.com/n8ntrace/n8ntrace/internal/retrywait"
 )
 
 // queryTimeout ends a query on a connection that has gone silent. It allows for the largest row on a slow link.
@@ -60,7 +60,7 @@ func (c *connection) hangUp() {
 func query[T any](ctx context.Context, c *connection, scan pgx.RowToFunc[T], sql string, args ...any) ([]T, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	schedule := retry.For(c.retryFor)
+	schedule := retrywait.For(c.retryFor)
 	for {
 		var result []T
 		err := c.try(ctx, func(ctx context.Context) (err error) {
@@ -82,7 +82,7 @@ func query[T any](ctx context.Context, c *connection, scan pgx.RowToFunc[T], sql
 			return nil, c.explain(err)
 		}
 		c.log.Warn("database query failed; trying again", "error", describe(err), "wait", wait.Round(time.Millisecond).String())
-		if err := retry.Sleep(ctx, wait); err != nil {
+		if err := retrywait.Sleep(ctx, wait); err != nil {
 			return nil, err
 		}
 	}

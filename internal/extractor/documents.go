@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
-	"github.com/n8ntrace/n8ntrace/internal/textfile"
+	"github.com/n8ntrace/n8ntrace/internal/textdecode"
 )
 
 // A document is one JSON value of a file, or the reason why there is none at a line.
@@ -32,7 +32,7 @@ func (f *Files) documents(path string) iter.Seq[document] {
 		defer file.Close()
 
 		var seen bytes.Buffer
-		text := textfile.NewReader(file)
+		text := textdecode.NewReader(file)
 		split := splitLines
 		if spansLines(io.TeeReader(text, &seen)) {
 			split = splitValues

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 // Files is a file of executions, or a folder of such files.
@@ -28,7 +28,7 @@ type Files struct {
 func OpenFiles(path string, storage *Storage, needMetadata bool, log *slog.Logger) (*Files, error) {
 	info, err := os.Stat(path)
 	if err != nil {
-		return nil, usage.Errorf("--from-file cannot be read: %w; name a file of executions, or a folder of them", err)
+		return nil, usageerr.Errorf("--from-file cannot be read: %w; name a file of executions, or a folder of them", err)
 	}
 	f := &Files{storage: storage, needMetadata: needMetadata, log: log, open: func(path string) (io.ReadCloser, error) { return os.Open(path) }}
 	if !info.IsDir() {
@@ -37,7 +37,7 @@ func OpenFiles(path string, storage *Storage, needMetadata bool, log *slog.Logge
 	}
 	entries, err := os.ReadDir(path)
 	if err != nil {
-		return nil, usage.Errorf("--from-file cannot be read: %w; check the folder's permissions", err)
+		return nil, usageerr.Errorf("--from-file cannot be read: %w; check the folder's permissions", err)
 	}
 	for _, entry := range entries {
 		extension := strings.ToLower(filepath.Ext(entry.Name()))
@@ -46,7 +46,7 @@ func OpenFiles(path string, storage *Storage, needMetadata bool, log *slog.Logge
 		}
 	}
 	if len(f.paths) == 0 {
-		return nil, usage.Errorf("the folder %s has no .json, .jsonl or .ndjson file; check --from-file", path)
+		return nil, usageerr.Errorf("the folder %s has no .json, .jsonl or .ndjson file; check --from-file", path)
 	}
 	// Shorter names first puts execution-9 before execution-10.
 	slices.SortStableFunc(f.paths, func(a, b string) int { return len(a) - len(b) })

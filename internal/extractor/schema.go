@@ -8,7 +8,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 // n8n's tables, without their prefix.
@@ -84,7 +84,7 @@ func readSchema(ctx context.Context, c *connection, name string, prefix *string,
 			return s, s.require(dataTable)
 		}
 	}
-	return nil, usage.Errorf("the database %s has no table %s.%s%s; %s", c.address(), name, prefixes[0], entityTable, suggestTables(ctx, c))
+	return nil, usageerr.Errorf("the database %s has no table %s.%s%s; %s", c.address(), name, prefixes[0], entityTable, suggestTables(ctx, c))
 }
 
 func suggestTables(ctx context.Context, c *connection) string {
@@ -106,11 +106,11 @@ func (s *schema) has(table string) bool { return s.require(table) == nil }
 
 func (s *schema) require(table string) error {
 	if !s.exists(table) {
-		return usage.Errorf("the table %s does not exist; check DB_POSTGRESDB_SCHEMA and DB_TABLE_PREFIX", s.table(table))
+		return usageerr.Errorf("the table %s does not exist; check DB_POSTGRESDB_SCHEMA and DB_TABLE_PREFIX", s.table(table))
 	}
 	for _, column := range tableColumns[table] {
 		if readable, exists := s.readable[s.prefix+table][column]; !exists {
-			return usage.Errorf("the table %s has no column %q; n8n 1.0 or later is needed", s.table(table), column)
+			return usageerr.Errorf("the table %s has no column %q; n8n 1.0 or later is needed", s.table(table), column)
 		} else if !readable {
 			return fmt.Errorf("this role may not read %s; run GRANT USAGE ON SCHEMA %s and GRANT SELECT ON %[1]s for it",
 				s.table(table), pgx.Identifier{s.name}.Sanitize())

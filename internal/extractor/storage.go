@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 // ErrTooLarge is returned for a file that is past the caller's limit.
@@ -30,7 +30,7 @@ func OpenStorage(folder string, maxExecutionBytes int64) (*Storage, error) {
 	}
 	var err error
 	if s.root, err = os.OpenRoot(folder); err != nil {
-		return nil, usage.Errorf("N8N_STORAGE_PATH cannot be opened: %w; point it at n8n's storage folder, such as ~/.n8n/storage", err)
+		return nil, usageerr.Errorf("N8N_STORAGE_PATH cannot be opened: %w; point it at n8n's storage folder, such as ~/.n8n/storage", err)
 	}
 	return s, nil
 }

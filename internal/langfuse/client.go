@@ -13,7 +13,7 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/n8ntrace/n8ntrace/internal/httputil"
+	"github.com/n8ntrace/n8ntrace/internal/httpclient"
 )
 
 // Client calls one project. It follows no redirect, and is safe for concurrent use.
@@ -27,7 +27,7 @@ type Client struct {
 func New(host string, headers map[string]string, tlsConfig *tls.Config) *Client {
 	const connections = 8
 	return &Client{host: host, headers: headers, http: &http.Client{
-		Transport:     httputil.NewTransport(tlsConfig, connections),
+		Transport:     httpclient.NewTransport(tlsConfig, connections),
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
 }
@@ -95,9 +95,9 @@ func (c *Client) do(request *http.Request) (code int, body []byte, err error) {
 	if response.StatusCode/100 == 2 {
 		return response.StatusCode, body, err
 	}
-	status := &StatusError{Code: response.StatusCode, RetryAfter: httputil.RetryAfter(response.Header)}
-	if !httputil.IsWebPage(response.Header, body) {
-		status.Said = httputil.Said(string(body), c.headers)
+	status := &StatusError{Code: response.StatusCode, RetryAfter: httpclient.RetryAfter(response.Header)}
+	if !httpclient.IsWebPage(response.Header, body) {
+		status.Said = httpclient.Said(string(body), c.headers)
 	}
 	return response.StatusCode, nil, status
 }

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/n8ntrace/n8ntrace/internal/retry"
+	"github.com/n8ntrace/n8ntrace/internal/retrywait"
 )
 
 // Reader lists what a project holds, by whichever read API the server has. It waits out rate limits.
@@ -154,7 +154,7 @@ func (r *Reader) numbered(ctx context.Context, path string, query url.Values) (r
 }
 
 func (r *Reader) get(ctx context.Context, path string, query url.Values) (page, error) {
-	schedule := retry.For(r.retryFor)
+	schedule := retrywait.For(r.retryFor)
 	for {
 		var p page
 		attempt, cancel := context.WithTimeout(ctx, time.Minute)
@@ -173,7 +173,7 @@ func (r *Reader) get(ctx context.Context, path string, query url.Values) (page, 
 			return p, err
 		}
 		r.log.Info("waiting for Langfuse", "error", err.Error(), "wait", wait.Round(time.Millisecond).String())
-		if err := retry.Sleep(ctx, wait); err != nil {
+		if err := retrywait.Sleep(ctx, wait); err != nil {
 			return p, err
 		}
 	}

@@ -15,8 +15,8 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/internal/extractor"
 	"github.com/n8ntrace/n8ntrace/internal/langfuse"
-	"github.com/n8ntrace/n8ntrace/internal/retry"
-	"github.com/n8ntrace/n8ntrace/internal/textutil"
+	"github.com/n8ntrace/n8ntrace/internal/retrywait"
+	"github.com/n8ntrace/n8ntrace/internal/safetext"
 )
 
 const (
@@ -49,7 +49,7 @@ type failure struct {
 }
 
 func (f *failure) Error() string {
-	return string(f.reason) + ": " + textutil.Printable(f.err.Error())
+	return string(f.reason) + ": " + safetext.Printable(f.err.Error())
 }
 
 // Uploader uploads files to one project. It is safe for concurrent use.
@@ -172,7 +172,7 @@ func (u *Uploader) put(ctx context.Context, media langfuse.Media, request langfu
 // call makes a request, and again after a 429, whose wait holds for every request.
 func (u *Uploader) call(ctx context.Context, timeout time.Duration, request func(context.Context) error) error {
 	const maxTries = 5
-	schedule := retry.For(rateLimitWait)
+	schedule := retrywait.For(rateLimitWait)
 	for try := 1; ; try++ {
 		u.mu.Lock()
 		wait := time.Until(u.notBefore)
@@ -180,7 +180,7 @@ func (u *Uploader) call(ctx context.Context, timeout time.Duration, request func
 		if wait > rateLimitWait {
 			return errors.New("the rate limit asks for too long a wait")
 		}
-		if err := retry.Sleep(ctx, wait); err != nil {
+		if err := retrywait.Sleep(ctx, wait); err != nil {
 			return err
 		}
 

@@ -12,7 +12,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 func registry(tally *pipeline.Tally) *prometheus.Registry {
@@ -61,7 +61,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 func Serve(ctx context.Context, address string, tally *pipeline.Tally, patience time.Duration) (stop func(), err error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
 	if err != nil {
-		return nil, usage.Errorf("METRICS_ADDR cannot be served: %w; choose a free port", err)
+		return nil, usageerr.Errorf("METRICS_ADDR cannot be served: %w; choose a free port", err)
 	}
 	mux := http.NewServeMux()
 	mux.Handle("GET /metrics", promhttp.HandlerFor(registry(tally), promhttp.HandlerOpts{}))

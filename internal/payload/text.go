@@ -8,7 +8,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
 	"github.com/n8ntrace/n8ntrace/internal/redact"
-	"github.com/n8ntrace/n8ntrace/internal/textutil"
+	"github.com/n8ntrace/n8ntrace/internal/safetext"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -148,14 +148,14 @@ func (s scannedText) head(chars int) (string, bool) {
 		var out strings.Builder
 		done := 0
 		for _, e := range s.edits {
-			out.WriteString(textutil.CutChars(s.text[done:e.start], chars+1))
+			out.WriteString(safetext.CutChars(s.text[done:e.start], chars+1))
 			out.WriteString(e.with)
 			done = e.end
 		}
-		out.WriteString(textutil.CutChars(s.text[done:], chars+1))
+		out.WriteString(safetext.CutChars(s.text[done:], chars+1))
 		edited = out.String()
 	}
-	cut := textutil.CutChars(edited, chars)
+	cut := safetext.CutChars(edited, chars)
 	return cut, len(cut) == len(edited)
 }
 
@@ -171,7 +171,7 @@ func (s scannedText) secretCount() (n int) {
 // Clean returns text that is sent outside a payload, such as a name or an error message: valid, stripped, masked and
 // no longer than maxChars.
 func (w *Writer) Clean(text string, maxChars int) string {
-	return w.clean(w.scan(textutil.Valid(text)), maxChars)
+	return w.clean(w.scan(safetext.Valid(text)), maxChars)
 }
 
 // CleanStored is Clean for a stored string. Any other value gives "".

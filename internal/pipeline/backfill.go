@@ -7,9 +7,9 @@ import (
 	"maps"
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
-	"github.com/n8ntrace/n8ntrace/internal/retry"
+	"github.com/n8ntrace/n8ntrace/internal/retrywait"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 // Backfill ships every finished execution that has not been shipped, and with --follow goes on doing so.
@@ -44,7 +44,7 @@ func (p *Pipeline) Backfill(ctx context.Context, tally *Tally) error {
 		return err
 	}
 	for err = r.scanOnce(ctx); err == nil && p.cfg.Follow; {
-		if err = retry.Sleep(ctx, p.cfg.PollInterval); err == nil {
+		if err = retrywait.Sleep(ctx, p.cfg.PollInterval); err == nil {
 			err = r.scanOnce(ctx)
 		}
 	}
@@ -105,7 +105,7 @@ func CheckSelection(state *checkpoint.State, sel *selection.Selection) error {
 	if state.Selection == nil || state.Cursor == 0 || maps.Equal(state.Selection, sel.Record()) {
 		return nil
 	}
-	return usage.Errorf("the checkpoint was made with %s, and this run has %s, which would skip executions for good; "+
+	return usageerr.Errorf("the checkpoint was made with %s, and this run has %s, which would skip executions for good; "+
 		"use the same filters, or another --checkpoint-file, or pass --start-after-id %d once to change them from here on",
 		selection.Describe(state.Selection), selection.Describe(sel.Record()), state.Cursor)
 }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 // maxBehind bounds the ids that an unsharded checkpoint takes on as owed.
@@ -23,7 +23,7 @@ func mergeStates(shards []*checkpoint.State) (*checkpoint.State, error) {
 	for i, shard := range shards {
 		index := int64(i)
 		if shard.Cursor > 0 && shard.Selection != nil && !maps.Equal(withoutShard(shard.Selection), merged.Selection) {
-			return nil, usage.Errorf("shard %d/%d ran with other filters than the rest, so they cannot be joined; go on with --shard", index, count)
+			return nil, usageerr.Errorf("shard %d/%d ran with other filters than the rest, so they cannot be joined; go on with --shard", index, count)
 		}
 		merged.Floor = max(merged.Floor, shard.Floor)
 		for id, debt := range shard.Owed {
@@ -46,7 +46,7 @@ func mergeStates(shards []*checkpoint.State) (*checkpoint.State, error) {
 			few = each(max(gap.From, shard.Cursor+1), gap.To, func(id int64) { missing[id] = gap.Until }) && few
 		}
 		if !few {
-			return nil, usage.Errorf("shard %d/%d is at id %d and another at %d; run the shards again until they are level, then join them",
+			return nil, usageerr.Errorf("shard %d/%d is at id %d and another at %d; run the shards again until they are level, then join them",
 				index, count, shard.Cursor, leader.Cursor)
 		}
 	}

@@ -8,7 +8,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 const (
@@ -41,7 +41,7 @@ func findShards(base string, own selection.Shard) (shardSet, error) {
 			continue
 		}
 		if set.count != 0 && set.count != found.Count {
-			return set, usage.Errorf("%s belongs to a migration in %d shards, and %d would send its executions again; keep the number, "+
+			return set, usageerr.Errorf("%s belongs to a migration in %d shards, and %d would send its executions again; keep the number, "+
 				"or run once without --shard to join them first", base+suffix, found.Count, set.count)
 		}
 		set.count = found.Count
@@ -117,7 +117,7 @@ func (s shardSet) merge(whole *checkpoint.State) (*checkpoint.State, []checkpoin
 		}
 	}
 	if absent >= 0 && progressed {
-		return nil, nil, usage.Errorf("the migration in %d shards lacks %s; copy it here, or run --shard %d/%[1]d", s.count, s.path(absent), absent)
+		return nil, nil, usageerr.Errorf("the migration in %d shards lacks %s; copy it here, or run --shard %d/%[1]d", s.count, s.path(absent), absent)
 	}
 	merged, err := mergeStates(shards)
 	return merged, letters, err

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/n8ntrace/n8ntrace/internal/otlp"
+	"github.com/n8ntrace/n8ntrace/internal/otlpread"
 )
 
 // Request is an OTLP request that a Receiver got.
@@ -20,8 +20,8 @@ type Request struct {
 	Path     string
 	Header   http.Header
 	Body     []byte // uncompressed
-	Resource otlp.Attributes
-	Spans    []otlp.Span
+	Resource otlpread.Attributes
+	Spans    []otlpread.Span
 	InFlight int // how many were being answered when it came, itself included
 }
 
@@ -34,7 +34,7 @@ func (r *Request) Executions() (ids []int64) {
 }
 
 // ExecutionID reads the id from a span's trace id.
-func ExecutionID(span otlp.Span) int64 {
+func ExecutionID(span otlpread.Span) int64 {
 	id, _ := strconv.ParseInt(span.TraceID[12:], 10, 64)
 	return id
 }
@@ -66,7 +66,7 @@ type Receiver struct {
 	mu       sync.Mutex
 	answer   Answer
 	requests []*Request
-	kept     []otlp.Span
+	kept     []otlpread.Span
 	inFlight int
 }
 
@@ -89,14 +89,14 @@ func (r *Receiver) AnswerWith(answer Answer) {
 
 func (r *Receiver) receive(w http.ResponseWriter, incoming *http.Request) {
 	body, err := io.ReadAll(incoming.Body)
-	decoded, plain, decodeErr := otlp.ReadRequest(body, incoming.Header.Get("Content-Encoding"))
+	decoded, plain, decodeErr := otlpread.ReadRequest(body, incoming.Header.Get("Content-Encoding"))
 	if err != nil || decodeErr != nil {
 		http.Error(w, "unreadable", http.StatusBadRequest)
 		return
 	}
-	request := &Request{Time: time.Now(), Path: incoming.URL.Path, Header: incoming.Header, Body: plain, Spans: otlp.Spans(decoded.GetResourceSpans())}
+	request := &Request{Time: time.Now(), Path: incoming.URL.Path, Header: incoming.Header, Body: plain, Spans: otlpread.Spans(decoded.GetResourceSpans())}
 	for _, resource := range decoded.GetResourceSpans() {
-		request.Resource = otlp.ReadAttributes(resource.GetResource().GetAttributes())
+		request.Resource = otlpread.ReadAttributes(resource.GetResource().GetAttributes())
 	}
 
 	r.mu.Lock()
@@ -123,10 +123,10 @@ func (r *Receiver) Requests() []*Request {
 }
 
 // Traces returns the spans that were kept, in order and with any repeats, by execution.
-func (r *Receiver) Traces() map[int64][]otlp.Span {
+func (r *Receiver) Traces() map[int64][]otlpread.Span {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	traces := map[int64][]otlp.Span{}
+	traces := map[int64][]otlpread.Span{}
 	for _, span := range r.kept {
 		traces[ExecutionID(span)] = append(traces[ExecutionID(span)], span)
 	}

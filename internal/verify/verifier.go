@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/n8ntrace/n8ntrace/internal/retry"
+	"github.com/n8ntrace/n8ntrace/internal/retrywait"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -62,7 +62,7 @@ func (v *verifier) expect(ctx context.Context, trace *models.Trace) error {
 // finish asks about the rest. Langfuse stores a trace some time after it accepts it, so those that are not whole are
 // asked about again for so long.
 func (v *verifier) finish(ctx context.Context, patience time.Duration) (Report, error) {
-	schedule := retry.For(patience)
+	schedule := retrywait.For(patience)
 	for {
 		if err := v.ask(ctx); err != nil {
 			return Report{}, err
@@ -71,7 +71,7 @@ func (v *verifier) finish(ctx context.Context, patience time.Duration) (Report, 
 		if len(v.lacking) == 0 || !again {
 			break
 		}
-		if err := retry.Sleep(ctx, wait); err != nil {
+		if err := retrywait.Sleep(ctx, wait); err != nil {
 			return Report{}, err
 		}
 		v.unasked, v.lacking = v.lacking, nil

@@ -13,7 +13,7 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/langfuse"
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
-	"github.com/n8ntrace/n8ntrace/internal/usage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 // Report is the result of a verification. Its JSON form is part of the public interface.
@@ -73,11 +73,11 @@ func Run(ctx context.Context, cfg *config.Config, log *slog.Logger, opts Options
 func checkSettings(cfg *config.Config, state *checkpoint.State) error {
 	switch {
 	case state.Cursor == 0:
-		return usage.Errorf("%s says that nothing has been shipped; check the working folder and --checkpoint-file", pipeline.StatePath(cfg))
+		return usageerr.Errorf("%s says that nothing has been shipped; check the working folder and --checkpoint-file", pipeline.StatePath(cfg))
 	case !cfg.Selection.Within(state.Selection, time.Now()):
-		return usage.Errorf("the checkpoint was made with %s; give verify the same filters, or narrower ones", selection.Describe(state.Selection))
+		return usageerr.Errorf("the checkpoint was made with %s; give verify the same filters, or narrower ones", selection.Describe(state.Selection))
 	case state.Instance != cfg.Mapping.Instance:
-		return usage.Errorf("the checkpoint was made with --instance=%q; give verify the same", state.Instance)
+		return usageerr.Errorf("the checkpoint was made with --instance=%q; give verify the same", state.Instance)
 	default:
 		return nil
 	}

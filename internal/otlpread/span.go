@@ -1,5 +1,5 @@
-// Package otlp reads OTLP, to show and test what is sent.
-package otlp
+// Package otlpread reads OTLP, to show and test what is sent.
+package otlpread
 
 import (
 	"encoding/hex"

@@ -1,5 +1,5 @@
-// Package httputil holds what every HTTP client of the program needs.
-package httputil
+// Package httpclient holds what every HTTP client of the program needs.
+package httpclient
 
 import (
 	"bytes"
@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/n8ntrace/n8ntrace/internal/textutil"
+	"github.com/n8ntrace/n8ntrace/internal/safetext"
 )
 
 // NewTransport returns a transport that keeps so many connections open.
@@ -59,5 +59,5 @@ func Said(message string, sent map[string]string) string {
 			}
 		}
 	}
-	return strings.Join(strings.Fields(textutil.Printable(textutil.CutBytes(message, longest))), " ")
+	return strings.Join(strings.Fields(safetext.Printable(safetext.CutBytes(message, longest))), " ")
 }

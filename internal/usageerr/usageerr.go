@@ -1,5 +1,5 @@
-// Package usage marks the errors that a change of flags or settings will mend, which have an exit code of their own.
-package usage
+// Package usageerr marks the errors that a change of flags or settings will mend, which have an exit code of their own.
+package usageerr
 
 import (
 	"errors"

@@ -1,5 +1,5 @@
-// Package textutil cuts and cleans text.
-package textutil
+// Package safetext cuts and cleans text.
+package safetext
 
 import (
 	"strings"

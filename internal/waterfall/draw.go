@@ -1,4 +1,4 @@
-package tree
+package waterfall
 
 import (
 	"fmt"
@@ -8,8 +8,8 @@ import (
 
 	"github.com/rivo/uniseg"
 
-	"github.com/n8ntrace/n8ntrace/internal/otlp"
-	"github.com/n8ntrace/n8ntrace/internal/textutil"
+	"github.com/n8ntrace/n8ntrace/internal/otlpread"
+	"github.com/n8ntrace/n8ntrace/internal/safetext"
 )
 
 // Options say how to draw.
@@ -42,7 +42,7 @@ type canvas struct {
 }
 
 // Draw writes a trace, whose root must come first and each parent before its children.
-func Draw(w io.Writer, spans []otlp.Span, opts Options) {
+func Draw(w io.Writer, spans []otlpread.Span, opts Options) {
 	c := canvas{Options: opts, root: build(spans)}
 	top := c.root.row("")
 	top.kind, top.note = c.root.Attributes.Text("langfuse.observation.status", "n8n.span.status"), c.root.total().String()
@@ -69,9 +69,9 @@ func (c *canvas) measure(rows []row) {
 	const mostBar, gaps, narrow = 40, 4, 64
 	leastBar := c.Width / 6
 	for _, r := range rows {
-		c.name = max(c.name, uniseg.StringWidth(r.branch+textutil.Printable(r.name)))
+		c.name = max(c.name, uniseg.StringWidth(r.branch+safetext.Printable(r.name)))
 		c.kind = max(c.kind, min(len(r.kind), len("generation")))
-		c.note = max(c.note, uniseg.StringWidth(textutil.Printable(r.note)))
+		c.note = max(c.note, uniseg.StringWidth(safetext.Printable(r.note)))
 	}
 	if c.Width < narrow {
 		c.kind = 0
@@ -110,7 +110,7 @@ func (c *canvas) line(r row, nameStyle string) string {
 	return strings.TrimRight(line+" "+shorten(r.note, c.note), " ")
 }
 
-func (c *canvas) waterfall(spans []*otlp.Span) string {
+func (c *canvas) waterfall(spans []*otlpread.Span) string {
 	cells := []rune(strings.Repeat("·", c.bar))
 	total := max(c.root.End.Sub(c.root.Start), 1)
 	cell := func(t time.Time) int {
@@ -148,7 +148,7 @@ func brief(d time.Duration) string {
 
 // shorten makes text printable, and no wider than so many cells.
 func shorten(text string, width int) string {
-	if text = textutil.Printable(text); uniseg.StringWidth(text) <= width {
+	if text = safetext.Printable(text); uniseg.StringWidth(text) <= width {
 		return text
 	}
 	if width <= 0 {

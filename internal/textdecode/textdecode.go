@@ -1,5 +1,5 @@
-// Package textfile reads text files as people save them: UTF-8 or UTF-16, with or without a byte-order mark.
-package textfile
+// Package textdecode reads text files as people save them: UTF-8 or UTF-16, with or without a byte-order mark.
+package textdecode
 
 import (
 	"bufio"

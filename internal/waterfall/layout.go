@@ -1,19 +1,19 @@
-// Package tree draws a trace for a terminal: its spans, with a timing waterfall.
-package tree
+// Package waterfall draws a trace for a terminal: its spans, with a timing waterfall.
+package waterfall
 
 import (
 	"cmp"
 	"fmt"
 	"time"
 
-	"github.com/n8ntrace/n8ntrace/internal/otlp"
+	"github.com/n8ntrace/n8ntrace/internal/otlpread"
 )
 
 // A node is a span and those that are drawn under it. In a trace each step of a workflow is the child of the one
 // before, which no terminal is wide enough for. So steps are listed under the root, and only models and tools are
 // indented under their agent.
 type node struct {
-	*otlp.Span
+	*otlpread.Span
 	children []*node
 	after    string // the step that fed it, if that is not the one above it
 }
@@ -21,24 +21,24 @@ type node struct {
 // A row is a line of the drawing: one span, or the later runs of a node, folded.
 type row struct {
 	branch, name, kind string
-	spans              []*otlp.Span
+	spans              []*otlpread.Span
 	note, problem      string
 	failed             bool
 }
 
-func metadata(span *otlp.Span, key string) any {
+func metadata(span *otlpread.Span, key string) any {
 	return cmp.Or(span.Attributes["langfuse.observation.metadata."+key], span.Attributes[key])
 }
 
-func kindOf(span *otlp.Span) string {
+func kindOf(span *otlpread.Span) string {
 	return span.Attributes.Text("langfuse.observation.type", "n8n.span.type")
 }
 
-func problemOf(span *otlp.Span) string {
+func problemOf(span *otlpread.Span) string {
 	return cmp.Or(span.Attributes.Text("langfuse.observation.status_message", "n8n.span.warning"), span.Error)
 }
 
-func build(spans []otlp.Span) *node {
+func build(spans []otlpread.Span) *node {
 	root := &node{Span: &spans[0]}
 	byID, previous := map[string]*node{root.ID: root}, root
 	for i := range spans[1:] {
@@ -97,7 +97,7 @@ func (n *node) rows(indent string, unfolded bool) (rows []row) {
 }
 
 func (n *node) row(branch string) row {
-	r := row{branch: branch, name: n.Name, kind: kindOf(n.Span), spans: []*otlp.Span{n.Span}, problem: problemOf(n.Span), failed: n.Failed}
+	r := row{branch: branch, name: n.Name, kind: kindOf(n.Span), spans: []*otlpread.Span{n.Span}, problem: problemOf(n.Span), failed: n.Failed}
 	r.note = join(n.Attributes.Text("gen_ai.request.model"), n.own().String())
 	for _, mark := range []string{"pinned", "inherited"} {
 		if metadata(n.Span, "n8n.node."+mark) != nil {

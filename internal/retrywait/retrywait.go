@@ -1,5 +1,5 @@
-// Package retry says how long to wait between tries.
-package retry
+// Package retrywait says how long to wait between tries.
+package retrywait
 
 import (
 	"context"
