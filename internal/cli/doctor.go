@@ -24,7 +24,7 @@ func runDoctor(ctx context.Context, s *session) error {
 	if err := s.needDatabase("doctor"); err != nil {
 		return err
 	}
-	report := doctor.Run(ctx, *s.cfg, s.log)
+	report := doctor.Run(ctx, s.cfg, s.log)
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}

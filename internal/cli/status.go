@@ -46,7 +46,7 @@ func status(ctx context.Context, s *session) error {
 		Gaps:        append([]checkpoint.Gap{}, state.Gaps...),
 		DeadLetters: append([]checkpoint.DeadLetter{}, letters...),
 	}
-	if s.cfg.HasDatabase() {
+	if s.cfg.HasSource() {
 		if pipeline.CheckSelection(state, &s.cfg.Selection) != nil {
 			s.log.Warn("the backlog is counted with this run's filters, which are not the checkpoint's")
 		}

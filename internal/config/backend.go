@@ -20,9 +20,78 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/langfuse"
 	"github.com/n8ntrace/n8ntrace/internal/safetext"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
+	"github.com/n8ntrace/n8ntrace/shipper"
 )
 
 const langfuseOTLPPath = "/api/public/otel/v1/traces"
+
+type backendConfig struct {
+	otlp otlp
+
+	Shipping shipper.Options
+	Langfuse Langfuse
+}
+
+// Langfuse names a project. Host has no path of the API on it, and is empty for any other backend.
+type Langfuse struct {
+	Host, PublicKey, SecretKey string
+}
+
+var backendSettings = []Setting{
+	{
+		Env: env("LANGFUSE_HOST", "LANGFUSE_BASE_URL"), unprintable: true,
+		Help: "Langfuse's address. With it, the `ENDPOINT` and `PROTOCOL` variables below are not used.",
+		set:  into(langfuseHost, func(c *Config) *string { return &c.Langfuse.Host }),
+	}, {
+		Env: env("LANGFUSE_PUBLIC_KEY"), Secret: true, Help: "The project's public key.",
+		set: into(text, func(c *Config) *string { return &c.Langfuse.PublicKey }),
+	}, {
+		Env: env("LANGFUSE_SECRET_KEY"), Secret: true, Help: "Its secret key. The keys go to `LANGFUSE_HOST` and nowhere else.",
+		set: into(text, func(c *Config) *string { return &c.Langfuse.SecretKey }),
+	}, {
+		Env: env("LANGFUSE_TRACING_ENVIRONMENT"), Help: "An environment label for every span.",
+		set: into(environment, func(c *Config) *string { return &c.Shipping.Environment }),
+	}, {
+		Env: env("LANGFUSE_RELEASE"), Help: "A release label for every span.",
+		set: into(release, func(c *Config) *string { return &c.Shipping.Release }),
+	}, {
+		Env: env("OTEL_EXPORTER_OTLP_ENDPOINT"), unprintable: true, Help: "Any other OTLP backend. For HTTP, `/v1/traces` is added.",
+		set: into(text, func(c *Config) *string { return &c.otlp.base }),
+	}, {
+		Env: env("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT"), unprintable: true, Help: "The same, used as it is.",
+		set: into(text, func(c *Config) *string { return &c.otlp.exact }),
+	}, {
+		Env: otel("PROTOCOL"), Default: "http/protobuf", Help: "Or `http/json`, or `grpc`.",
+		set: into(oneOf("http/protobuf", "http/json", "grpc"), func(c *Config) *string { return &c.Shipping.Protocol }),
+	}, {
+		Env: otel("HEADERS"), Secret: true, Help: "`name=value` pairs, with commas between and values percent-encoded.",
+		set: into(headers, func(c *Config) *map[string]string { return &c.Shipping.Headers }),
+	}, {
+		Env: otel("TIMEOUT"), Default: "30000", Help: "Milliseconds to wait for an answer; 0 is no limit.",
+		set: into(millis(0), func(c *Config) *time.Duration { return &c.Shipping.Timeout }),
+	}, {
+		Env: otel("COMPRESSION"), Default: "gzip", Help: "Or `none`.",
+		set: into(isGzip, func(c *Config) *bool { return &c.Shipping.Gzip }),
+	}, {
+		Env: otel("CERTIFICATE"), Help: "A PEM file with an authority to trust, besides the system's.",
+		set: into(fileContent, func(c *Config) *[]byte { return &c.otlp.ca }),
+	}, {
+		Env: otel("CLIENT_CERTIFICATE"), Help: "A PEM file with a client certificate.",
+		set: into(fileContent, func(c *Config) *[]byte { return &c.otlp.cert }),
+	}, {
+		Env: otel("CLIENT_KEY"), Help: "A PEM file with its key.", unprintable: true,
+		set: into(fileContent, func(c *Config) *[]byte { return &c.otlp.key }),
+	}, {
+		Env: otel("INSECURE"), Default: "false", Help: "Use no TLS for a gRPC endpoint that has no scheme.",
+		set: into(ParseBool, func(c *Config) *bool { return &c.otlp.insecure }),
+	}, {
+		Env: env("OTEL_RESOURCE_ATTRIBUTES"), Help: "`name=value` pairs for the resource.",
+		set: into(pairs, func(c *Config) *map[string]string { return &c.Shipping.Resource }),
+	}, {
+		Env: env("OTEL_SERVICE_NAME"), Help: "The resource's `service.name`, which is otherwise `n8n`.",
+		set: into(text, func(c *Config) *string { return &c.otlp.service }),
+	},
+}
 
 // otlp holds OpenTelemetry's variables as they were given.
 type otlp struct {

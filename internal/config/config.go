@@ -4,60 +4,23 @@ package config
 import (
 	"cmp"
 	"fmt"
-	"log/slog"
 	"strings"
-	"time"
 
-	"github.com/n8ntrace/n8ntrace/internal/atomicfile"
-	"github.com/n8ntrace/n8ntrace/internal/selection"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
-	"github.com/n8ntrace/n8ntrace/mapper"
-	"github.com/n8ntrace/n8ntrace/shipper"
 )
 
-// Config is the settings, read and checked.
+// Config is the settings, read and checked. Each part is declared in the file that has its settings.
 type Config struct {
-	database database
-	otlp     otlp
-
-	FromFile          string
-	StoragePath       string
-	FetchBatchSize    int
-	MaxExecutionBytes int
-	SettleFor         time.Duration
-
-	Selection selection.Selection
-	// StartAfterID is nil, and EndID and Limit are 0, when they are not given.
-	StartAfterID *int64
-	EndID        int64
-	Limit        int
-
-	Mapping  mapper.Options
-	Shipping shipper.Options
-	Langfuse Langfuse
-
-	CheckpointFile string
-	DryRun         bool
-	Follow         bool
-	PollInterval   time.Duration
-
-	UploadMedia   bool
-	MediaMaxBytes int
-
-	MetricsAddr string
-	MetricsFile string
-	LogLevel    slog.Level
-	LogFormat   string
-	DumpDir     string
+	sourceConfig
+	storageConfig
+	selectionConfig
+	contentConfig
+	backendConfig
+	runningConfig
 
 	// Secrets are the values that must never be printed, and Warnings what is odd about the settings.
 	Secrets  []string
 	Warnings []string
-}
-
-// Langfuse names a project. Host has no path of the API on it, and is empty for any other backend.
-type Langfuse struct {
-	Host, PublicKey, SecretKey string
 }
 
 // Sources are the places that settings come from, the strongest first.
@@ -122,25 +85,7 @@ func load(flags map[string]string, layers []lookup) (*Config, error) {
 			return nil, usageerr.Errorf("%s: %w", origin, err)
 		}
 	}
-	if c.StartAfterID != nil && c.EndID > 0 && c.EndID <= *c.StartAfterID {
-		return nil, usageerr.Errorf("--end-id %d is not above --start-after-id %d, which selects nothing", c.EndID, *c.StartAfterID)
-	}
-	if since, until := c.Selection.Since, c.Selection.Until; !until.At.IsZero() && !since.At.Before(until.At) || since.Age > 0 && since.Age <= until.Age {
-		return nil, usageerr.Errorf("--since is not before --until, which selects nothing; for one day, write --since 2026-01-30 --until 2026-01-31")
-	}
-	if c.Follow {
-		c.Shipping.RetryFor = -1
-	}
-	c.CheckpointFile = atomicfile.Resolve(c.CheckpointFile)
-	c.Mapping.MaxPayloadBytes = c.Shipping.MaxRequestBytes
-	c.Mapping.ReportFiles = c.UploadMedia && !c.DryRun
-	return c, cmp.Or(c.resolveBackend(), c.resolveDatabase())
-}
-
-// After returns --start-after-id, or 0.
-func (c *Config) After() int64 {
-	if c.StartAfterID == nil {
-		return 0
-	}
-	return *c.StartAfterID
+	c.resolveRunning()
+	c.resolveContent()
+	return c, cmp.Or(c.checkSelection(), c.resolveBackend(), c.resolveSource())
 }

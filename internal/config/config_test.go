@@ -46,7 +46,7 @@ func TestDefaultsAreTheDocumentedOnes(t *testing.T) {
 		[]int{100, 256e6, 2048, 4e6, 20000, 15000, 4, 25e6})
 	Equal(t, "times", fmt.Sprint(s.MaxRequestDelay, s.SoftQueuePause, s.RetryFor, c.SettleFor, c.PollInterval, s.Timeout), "200ms 75ms 5m0s 10s 5s 30s")
 	Equal(t, "mapping", c.Mapping, mapper.Options{MaxPayloadBytes: 4e6})
-	Equal(t, "switches", []bool{s.Gzip, c.DryRun, c.UploadMedia, c.HasDatabase()}, []bool{true, false, false, false})
+	Equal(t, "switches", []bool{s.Gzip, c.DryRun, c.UploadMedia, c.HasSource()}, []bool{true, false, false, false})
 }
 
 func TestAFlagBeatsTheEnvironmentWhichBeatsTheFile(t *testing.T) {
@@ -68,8 +68,7 @@ func TestEnvFilesAsPeopleSaveThem(t *testing.T) {
 	for _, content := range []string{text, "\uFEFF" + text, littleEndian("\uFEFF" + text), littleEndian(text)} {
 		c, err := load(t, nil, nil, content)
 		Must(t, err)
-		db, err := c.Database()
-		Must(t, err)
+		db := c.Postgres()
 		Equal(t, "user and password", db.Connection.User+" "+db.Connection.Password, "jörg pa$SWORD")
 	}
 	for _, broken := range []string{"PG_DSN postgres://u:hunter2@h", "KEY=\"hunter2", "hunter2"} {
@@ -80,12 +79,11 @@ func TestEnvFilesAsPeopleSaveThem(t *testing.T) {
 }
 
 func TestN8NsOwnVariables(t *testing.T) {
-	db, err := fromEnv(t, vars{
+	db := fromEnv(t, vars{
 		"DB_POSTGRESDB_HOST_FILE": file(t, "db.test\n"), "DB_POSTGRESDB_PASSWORD_FILE": file(t, "it's\n"),
 		"DB_POSTGRESDB_USER": "a b'c", "DB_POSTGRESDB_USER_FILE": "/not/read", "DB_TABLE_PREFIX": "", "PG_DSN": "",
 		"DB_POSTGRESDB_SSL_REJECT_UNAUTHORIZED": "false",
-	}).Database()
-	Must(t, err)
+	}).Postgres()
 	c := db.Connection
 	Equal(t, "connection", []any{c.Host, c.Port, c.Database, c.User, c.Password, c.TLSConfig.InsecureSkipVerify, db.Schema, *db.Prefix},
 		[]any{"db.test", uint16(5432), "n8n", "a b'c", "it's", true, "public", ""})

@@ -1,18 +1,70 @@
 package config
 
 import (
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"log/slog"
 	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/n8ntrace/n8ntrace/internal/extractor"
+	"github.com/n8ntrace/n8ntrace/internal/source"
+	"github.com/n8ntrace/n8ntrace/internal/source/postgres"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
+
+var databaseSettings = []Setting{
+	{
+		Env: env("PG_DSN"), Secret: true, namesDatabase: true,
+		Help: "A PostgreSQL URL or keyword string. When it is not empty, the connection variables below are not used.",
+		set:  into(text, func(c *Config) *string { return &c.database.dsn }),
+	}, {
+		Env: env("DB_POSTGRESDB_HOST"), FromFile: true, Default: "localhost", namesDatabase: true, Help: "The server.",
+		set: into(text, func(c *Config) *string { return &c.database.host }),
+	}, {
+		Env: env("DB_POSTGRESDB_PORT"), FromFile: true, Default: "5432", namesDatabase: true, Help: "Its port.",
+		set: into(text, func(c *Config) *string { return &c.database.port }),
+	}, {
+		Env: env("DB_POSTGRESDB_DATABASE"), FromFile: true, Default: "n8n", namesDatabase: true, Help: "The database.",
+		set: into(text, func(c *Config) *string { return &c.database.name }),
+	}, {
+		Env: env("DB_POSTGRESDB_USER"), FromFile: true, Default: "postgres", namesDatabase: true, Help: "The role.",
+		set: into(text, func(c *Config) *string { return &c.database.user }),
+	}, {
+		Env: env("DB_POSTGRESDB_PASSWORD"), Secret: true, verbatim: true, namesDatabase: true, Help: "Its password.",
+		set: into(text, func(c *Config) *string { return &c.database.password }),
+	}, {
+		Env: env("DB_POSTGRESDB_CONNECTION_TIMEOUT"), FromFile: true, Default: "20000", Help: "Milliseconds to wait for a connection.",
+		set: into(millis(0), func(c *Config) *time.Duration { return &c.database.timeout }),
+	}, {
+		Env: env("DB_POSTGRESDB_SSL_ENABLED"), FromFile: true, Default: "false",
+		Help: "Use TLS. Each of the next four settings turns it on too.",
+		set:  into(ParseBool, func(c *Config) *bool { return &c.database.ssl }),
+	}, {
+		Env: env("DB_POSTGRESDB_SSL_CA"), FromFile: true, Help: "The authority to trust, as PEM text.",
+		set: into(pem, func(c *Config) *string { return &c.database.ca }),
+	}, {
+		Env: env("DB_POSTGRESDB_SSL_CERT"), FromFile: true, Help: "A client certificate, as PEM text.",
+		set: into(pem, func(c *Config) *string { return &c.database.cert }),
+	}, {
+		Env: env("DB_POSTGRESDB_SSL_KEY"), Secret: true, Help: "Its key, as PEM text.",
+		set: into(pem, func(c *Config) *string { return &c.database.key }),
+	}, {
+		Env: env("DB_POSTGRESDB_SSL_REJECT_UNAUTHORIZED"), FromFile: true, Default: "true", Help: "False accepts any server certificate.",
+		set: into(ParseBool, func(c *Config) *bool { return &c.database.verify }),
+	}, {
+		Env: env("DB_POSTGRESDB_SCHEMA"), FromFile: true, Default: "public", Help: "The schema of n8n's tables, with `PG_DSN` too.",
+		set: into(text, func(c *Config) *string { return &c.database.schema }),
+	}, {
+		Env: env("DB_TABLE_PREFIX"), FromFile: true, emptyCounts: true,
+		Help: "Used as it is when set, even to nothing. Unset: `n8n_`, or no prefix if only those tables exist.",
+		set:  into(optional(text), func(c *Config) **string { return &c.database.prefix }),
+	},
+}
 
 // database holds the connection settings as they were given.
 type database struct {
@@ -27,41 +79,40 @@ type database struct {
 	connection *pgx.ConnConfig
 }
 
-// HasDatabase reports whether any setting names a database.
-func (c *Config) HasDatabase() bool { return c.database.connection != nil }
-
-// Database returns how to read the database, or an error if none is named.
-func (c *Config) Database() (extractor.Options, error) {
-	if !c.HasDatabase() {
-		return extractor.Options{}, usageerr.Errorf("no database is named; set PG_DSN, such as postgres://reader:password@db:5432/n8n, " +
-			"or n8n's own DB_POSTGRESDB_HOST, _DATABASE, _USER and _PASSWORD")
-	}
-	return extractor.Options{
+// Postgres returns how to read the PostgreSQL database that is named.
+func (c *Config) Postgres() postgres.Options {
+	return postgres.Options{
 		Connection: c.database.connection, Schema: c.database.schema, Prefix: c.database.prefix,
 		RetryFor: c.Shipping.RetryFor, NeedMetadata: c.Selection.RequireMetadata,
-	}, nil
+	}
 }
 
-func (c *Config) resolveDatabase() (err error) {
+func (c *Config) resolveDatabase() (_ opener, err error) {
 	d := &c.database
-	if !d.named || c.FromFile != "" {
-		return nil
+	if !d.named {
+		return nil, nil
 	}
 	if d.dsn == "" {
 		d.connection, err = d.fromParts()
 	} else if d.connection, err = pgx.ParseConfig(d.dsn); err != nil {
 		// pgx's own error masks the password only where it can find it.
-		return usageerr.Errorf("PG_DSN cannot be read; write postgres://user:password@host:5432/database, with special characters " +
+		return nil, usageerr.Errorf("PG_DSN cannot be read; write postgres://user:password@host:5432/database, with special characters " +
 			"in the password percent-encoded, and check any sslmode and certificate files that it names")
 	}
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if d.connection.ConnectTimeout == 0 {
 		d.connection.ConnectTimeout = d.timeout
 	}
 	c.Secrets = append(c.Secrets, d.connection.Password)
-	return nil
+	return func(ctx context.Context, bundles source.Bundles, log *slog.Logger) (source.Source, error) {
+		db, err := postgres.Open(ctx, c.Postgres(), bundles, log)
+		if err != nil {
+			return nil, err
+		}
+		return db, nil
+	}, nil
 }
 
 func (d *database) fromParts() (*pgx.ConnConfig, error) {

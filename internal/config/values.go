@@ -4,19 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math"
 	"net"
 	"os"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/dustin/go-humanize"
-
-	"github.com/n8ntrace/n8ntrace/internal/selection"
-	"github.com/n8ntrace/n8ntrace/mapper"
 )
 
 // Each parser's error says what to write, with an example. The caller adds the setting's name.
@@ -142,60 +137,6 @@ func oneOf(known ...string) func(string) (string, error) {
 func isGzip(value string) (bool, error) {
 	value, err := oneOf("gzip", "none")(value)
 	return value == "gzip", err
-}
-
-func moment(value string) (selection.Moment, error) {
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04Z07:00", "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
-		if at, err := time.Parse(layout, strings.ToUpper(strings.Replace(value, " ", "T", 1))); err == nil {
-			return selection.Moment{At: at.UTC()}, nil
-		}
-	}
-	// A bare number could be a year, or a date without its hyphens.
-	if age, err := ParseDuration(value); err == nil && age > 0 && strings.Trim(value, "0123456789.") != "" {
-		return selection.Moment{Age: age}, nil
-	}
-	return selection.Moment{}, errors.New("write a date, a time or an age, such as 2026-01-31, 2026-01-31T12:00:00Z or 7d")
-}
-
-func dropRate(value string) (float64, error) {
-	rate, err := strconv.ParseFloat(value, 64)
-	if err != nil || math.IsNaN(rate) || rate < 0 || rate > 1 {
-		return 0, errors.New("write a share from 0 to 1, such as 0.25")
-	}
-	return 1 - rate, nil
-}
-
-func shard(value string) (selection.Shard, error) {
-	const most = 4096
-	left, right, _ := strings.Cut(value, "/")
-	index, indexErr := strconv.ParseInt(left, 10, 64)
-	count, countErr := strconv.ParseInt(right, 10, 64)
-	if indexErr != nil || countErr != nil || index < 0 || index >= count || count > most {
-		return selection.Shard{}, fmt.Errorf("write I/N with I from 0 to N-1 and N up to %d, such as 0/4", most)
-	}
-	return selection.Shard{Index: index, Count: count}, nil
-}
-
-// setTruncateRules splits at commas that follow a length, so that a node's name may have one.
-func setTruncateRules(c *Config, value string) error {
-	rule := regexp.MustCompile(`^\s*(.+?)\s*=\s*(\d{1,9})\s*(?:,|$)`)
-	for value != "" {
-		match := rule.FindStringSubmatch(value)
-		if match == nil || strings.Contains(match[1], "=") {
-			return errors.New("write PATTERN=LENGTH pairs, such as 'Fetch Page/body.html=200,*/text=1000'")
-		}
-		length, _ := strconv.Atoi(match[2])
-		c.Mapping.TruncateRules = append(c.Mapping.TruncateRules, mapper.TruncateRule{Pattern: match[1], Length: length})
-		value = value[len(match[0]):]
-	}
-	return nil
-}
-
-func setRedactPattern(c *Config, value string) (err error) {
-	if c.Mapping.RedactPattern, err = regexp.Compile(value); err != nil {
-		return fmt.Errorf(`%w; write an RE2 expression, such as 'EMP-\d{6}'`, err)
-	}
-	return nil
 }
 
 func level(value string) (slog.Level, error) {

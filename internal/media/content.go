@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/n8ntrace/n8ntrace/internal/extractor"
+	"github.com/n8ntrace/n8ntrace/internal/storage"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -38,14 +38,14 @@ var toPlainBase64 = strings.NewReplacer(`\r`, "", `\n`, "", `\`, "", " ", "", "\
 
 func decode(text string, maxBytes int64) ([]byte, error) {
 	if int64(len(text))/2 > maxBytes { // too large however it is wrapped
-		return nil, extractor.ErrTooLarge
+		return nil, storage.ErrTooLarge
 	}
 	content, err := base64.RawStdEncoding.DecodeString(toPlainBase64.Replace(text))
 	switch {
 	case err != nil:
 		return nil, errors.New("the file's content is not base64")
 	case int64(len(content)) > maxBytes:
-		return nil, extractor.ErrTooLarge
+		return nil, storage.ErrTooLarge
 	}
 	return content, nil
 }

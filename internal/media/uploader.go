@@ -13,10 +13,10 @@ import (
 
 	"github.com/sony/gobreaker/v2"
 
-	"github.com/n8ntrace/n8ntrace/internal/extractor"
 	"github.com/n8ntrace/n8ntrace/internal/langfuse"
 	"github.com/n8ntrace/n8ntrace/internal/retrywait"
 	"github.com/n8ntrace/n8ntrace/internal/safetext"
+	"github.com/n8ntrace/n8ntrace/internal/storage"
 )
 
 const (
@@ -98,7 +98,7 @@ func (u *Uploader) upload(ctx context.Context, j *job) (string, *failure) {
 	}
 	content, err := u.sources.read(ctx, j.file, u.maxBytes)
 	switch {
-	case errors.Is(err, extractor.ErrTooLarge):
+	case errors.Is(err, storage.ErrTooLarge):
 		return "", &failure{TooLarge, errors.New("the file is larger than MEDIA_MAX_BYTES")}
 	case err != nil:
 		return "", &failure{Unreadable, err}

@@ -7,11 +7,11 @@ import (
 )
 
 // fileSource reads the files' executions above an id, each once.
-func (p *Pipeline) fileSource(after int64) source {
+func (p *Pipeline) fileSource(after int64) reader {
 	return func(ctx context.Context, emit func(batch) error) error {
 		var b batch
 		taken, now := map[int64]bool{}, time.Now()
-		for row, err := range p.files.Rows() {
+		for row, err := range p.files.Rows(ctx) {
 			if ctx.Err() != nil {
 				return context.Cause(ctx)
 			}

@@ -7,9 +7,9 @@ import (
 	"runtime"
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
-	"github.com/n8ntrace/n8ntrace/internal/extractor"
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
 	"github.com/n8ntrace/n8ntrace/internal/media"
+	"github.com/n8ntrace/n8ntrace/internal/source"
 	"github.com/n8ntrace/n8ntrace/models"
 	"github.com/n8ntrace/n8ntrace/parser"
 	"github.com/n8ntrace/n8ntrace/shipper"
@@ -53,7 +53,7 @@ const (
 // checkpoint passes an id only when all before it have been accounted for.
 type Item struct {
 	ID      int64
-	Row     *extractor.Row
+	Row     *source.Row
 	Trace   *models.Trace
 	Encoded *shipper.Encoded
 	// Err is set in place of Trace when the execution could not be read or mapped.
@@ -78,7 +78,7 @@ type Converter struct {
 }
 
 // Convert parses, maps and encodes a row.
-func (c Converter) Convert(row *extractor.Row) *Item {
+func (c Converter) Convert(row *source.Row) *Item {
 	item := &Item{ID: row.ID, Row: row}
 	c.convert(item)
 	return item
@@ -103,7 +103,7 @@ func (c Converter) convert(item *Item) {
 	exec := parser.Parse(item.Row.Record)
 	item.problem = cmp.Or(exec.DataError, exec.WorkflowError)
 	if exec.DataError != nil && len(exec.Runs) == 0 {
-		item.Row.Cause = cmp.Or(item.Row.Cause, extractor.Unreadable)
+		item.Row.Cause = cmp.Or(item.Row.Cause, source.Unreadable)
 	}
 	item.Trace = c.Mapper.Map(exec)
 	jsondoc.Release(exec.Workflow)

@@ -5,12 +5,12 @@ import (
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
-	"github.com/n8ntrace/n8ntrace/internal/extractor"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
+	"github.com/n8ntrace/n8ntrace/internal/source"
 )
 
 // neverShipped returns the reason to skip a row whatever becomes of it, or "".
-func neverShipped(sel *selection.Selection, row *extractor.Row, owed bool, now time.Time) SkipReason {
+func neverShipped(sel *selection.Selection, row *source.Row, owed bool, now time.Time) SkipReason {
 	switch {
 	case !sel.Shard.Owns(row.ID):
 		return OtherShard
@@ -24,7 +24,7 @@ func neverShipped(sel *selection.Selection, row *extractor.Row, owed bool, now t
 }
 
 // judge decides from a header alone.
-func (s *scan) judge(row *extractor.Row, now time.Time) *Item {
+func (s *scan) judge(row *source.Row, now time.Time) *Item {
 	was, owed := s.state.Owed[row.ID]
 	item := &Item{ID: row.ID, Row: row, step: skip, skipped: neverShipped(s.selection, row, owed, now), debt: checkpoint.Debt{SpansSent: was.SpansSent}}
 	final := selection.IsFinal(row.Status)
@@ -47,14 +47,14 @@ func (s *scan) judge(row *extractor.Row, now time.Time) *Item {
 	default:
 		whole := *row // a copy, or the page of headers would hold on to every body
 		item.step, item.Row = convert, &whole
-		s.storage.Measure(item.Row)
+		s.bundles.Measure(item.Row)
 	}
 	return item
 }
 
 // doubts reports whether a row may be a waiting one that n8n, as it restarts, has marked as crashed for a moment.
 // A later look must find the row untouched.
-func doubts(row *extractor.Row, was checkpoint.Debt, now time.Time, settle time.Duration) bool {
+func doubts(row *source.Row, was checkpoint.Debt, now time.Time, settle time.Duration) bool {
 	if row.Status != "crashed" || !row.HasWaitTill || was.Finished {
 		return false
 	}
@@ -62,7 +62,7 @@ func doubts(row *extractor.Row, was checkpoint.Debt, now time.Time, settle time.
 }
 
 // skipInFile owes nothing: a file will not change, and there is no checkpoint for it.
-func skipInFile(sel *selection.Selection, row *extractor.Row, taken bool, now time.Time) SkipReason {
+func skipInFile(sel *selection.Selection, row *source.Row, taken bool, now time.Time) SkipReason {
 	takes, _ := sel.Takes(row, now)
 	switch reason := neverShipped(sel, row, false, now); {
 	case reason != "":

@@ -10,7 +10,9 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/config"
-	"github.com/n8ntrace/n8ntrace/internal/extractor"
+	"github.com/n8ntrace/n8ntrace/internal/source"
+	"github.com/n8ntrace/n8ntrace/internal/source/files"
+	"github.com/n8ntrace/n8ntrace/internal/storage"
 	"github.com/n8ntrace/n8ntrace/mapper"
 	"github.com/n8ntrace/n8ntrace/shipper"
 )
@@ -22,10 +24,10 @@ type Pipeline struct {
 	log     *slog.Logger
 	workers int
 
-	storage *extractor.Storage
+	bundles source.Bundles
 	// One of these is set.
-	db    *extractor.Database
-	files *extractor.Files
+	db    source.Source
+	files *files.Files
 }
 
 // Open opens the database, or the files.
@@ -45,7 +47,7 @@ func Open(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Pipeline,
 func OpenText(text string, cfg *config.Config, log *slog.Logger) (*Pipeline, error) {
 	p, err := withoutSource(cfg, log)
 	if err == nil {
-		p.files = extractor.TextFile(text, p.storage)
+		p.files = files.Text(text, p.bundles)
 	}
 	return p, err
 }
@@ -55,26 +57,24 @@ func withoutSource(cfg *config.Config, log *slog.Logger) (*Pipeline, error) {
 	if err != nil {
 		return nil, err
 	}
-	storage, err := extractor.OpenStorage(cfg.StoragePath, int64(cfg.MaxExecutionBytes))
+	stores, err := storage.Open(cfg.Storage)
 	if err != nil {
 		return nil, err
 	}
 	const maxWorkers = 8 // one connection feeds no more
 	return &Pipeline{
 		Converter: Converter{Mapper: m, Encoder: shipper.NewEncoder(cfg.Shipping)},
-		cfg:       cfg, log: log, storage: storage, workers: min(max(runtime.GOMAXPROCS(0), 2), maxWorkers),
+		cfg:       cfg, log: log, bundles: source.Bundles{Stores: stores, MaxBytes: int64(cfg.MaxExecutionBytes)},
+		workers: min(max(runtime.GOMAXPROCS(0), 2), maxWorkers),
 	}, nil
 }
 
 func (p *Pipeline) openSource(ctx context.Context) (err error) {
 	if p.cfg.FromFile != "" {
-		p.files, err = extractor.OpenFiles(p.cfg.FromFile, p.storage, p.cfg.Selection.RequireMetadata, p.log)
+		p.files, err = files.Open(p.cfg.FromFile, p.bundles, p.cfg.Selection.RequireMetadata, p.log)
 		return err
 	}
-	opts, err := p.cfg.Database()
-	if err == nil {
-		p.db, err = extractor.Open(ctx, opts, p.storage, p.log)
-	}
+	p.db, err = p.cfg.OpenSource(ctx, p.bundles, p.log)
 	return err
 }
 
@@ -83,11 +83,11 @@ func (p *Pipeline) Close() {
 	if p.db != nil {
 		p.db.Close()
 	}
-	p.storage.Close()
+	p.bundles.Stores.Close()
 }
 
-// Database returns the database, or nil for a run from files.
-func (p *Pipeline) Database() *extractor.Database { return p.db }
+// Source returns the source, or nil for a run from files.
+func (p *Pipeline) Source() source.Source { return p.db }
 
 // Each calls visit, in order, with every selected execution above an id, whatever the checkpoint says.
 // only, if it is not nil, narrows the selection before rows are fetched.
@@ -135,9 +135,9 @@ func (p *Pipeline) One(ctx context.Context, id int64) (*Item, error) {
 	return item, nil
 }
 
-func (p *Pipeline) findRow(ctx context.Context, id int64) (*extractor.Row, error) {
+func (p *Pipeline) findRow(ctx context.Context, id int64) (*source.Row, error) {
 	if p.db == nil {
-		for row, err := range p.files.Rows() {
+		for row, err := range p.files.Rows(ctx) {
 			if err != nil {
 				p.logBadLine(&Item{Err: err})
 			} else if row.ID == id {

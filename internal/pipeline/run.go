@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/n8ntrace/n8ntrace/internal/extractor"
 	"github.com/n8ntrace/n8ntrace/internal/media"
+	"github.com/n8ntrace/n8ntrace/internal/source/files"
 	"github.com/n8ntrace/n8ntrace/models"
 	"github.com/n8ntrace/n8ntrace/shipper"
 )
@@ -27,7 +27,7 @@ func (p *Pipeline) newRun(ctx context.Context, b *book, opts shipper.Options) (_
 		return r, nil
 	}
 	if p.cfg.UploadMedia {
-		sources := media.Sources{FromFolder: p.storage.File}
+		sources := media.Sources{FromFolder: p.bundles.Stores.File}
 		if p.db != nil {
 			sources.FromTable = p.db.File
 		}
@@ -48,7 +48,7 @@ func (r *run) finish(err error) error {
 }
 
 // pass ships what a source has, and returns when the backend has answered for all of it.
-func (r *run) pass(ctx context.Context, from source) error {
+func (r *run) pass(ctx context.Context, from reader) error {
 	prunedBefore := r.book.tally.Summary().Pruned
 	readErr := r.stream(ctx, from, func(items []*Item) error {
 		items, full := r.quota.take(items)
@@ -124,7 +124,7 @@ func (r *run) report(item *Item) error {
 		r.log.Debug("execution mapped", "execution_id", item.ID, "spans", item.Encoded.Len(), "bytes", item.Encoded.Size())
 	}
 	if r.cfg.DumpDir != "" && item.Row.Err == nil {
-		return extractor.Dump(r.cfg.DumpDir, item.Row)
+		return files.Dump(r.cfg.DumpDir, item.Row)
 	}
 	return nil
 }

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
-	"github.com/n8ntrace/n8ntrace/internal/extractor"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
+	"github.com/n8ntrace/n8ntrace/internal/source"
 )
 
 // lateCommit is how long an id may be missing below a new row and still turn up: n8n draws it inside a transaction.
@@ -21,7 +21,7 @@ const lateCommit = 10 * time.Minute
 type scan struct {
 	*Pipeline
 	state     *checkpoint.State // its own copy
-	extent    extractor.Extent
+	extent    source.Extent
 	upTo      int64
 	selection *selection.Selection
 	only      func(id int64) bool
@@ -59,7 +59,7 @@ func (s *scan) pageSize() int {
 // cursorPruned reports whether n8n has removed the row at the cursor, which was done. It prunes the oldest first, so
 // what is missing just after that row was most likely pruned too.
 func (s *scan) cursorPruned() bool {
-	return s.state.Cursor > s.state.Floor && !s.extent.HasCursorRow && s.state.Done(s.state.Cursor)
+	return s.state.Cursor > s.state.Floor && s.extent.CursorID != s.state.Cursor && s.state.Done(s.state.Cursor)
 }
 
 func (s *scan) readOwed(ctx context.Context) error {
@@ -91,7 +91,7 @@ func (s *scan) readGaps(ctx context.Context) error {
 	if len(gaps) == 0 {
 		return nil
 	}
-	err := s.eachPage(ctx, gaps[0].From-1, min(gaps[len(gaps)-1].To, s.upTo), func(page extractor.Page) error {
+	err := s.eachPage(ctx, gaps[0].From-1, min(gaps[len(gaps)-1].To, s.upTo), func(page source.Page) error {
 		for _, row := range page.Rows {
 			if _, owed := s.state.Owed[row.ID]; !owed && !s.state.Done(row.ID) {
 				if err := s.add(s.judge(row, page.Now)); err != nil {
@@ -112,7 +112,7 @@ func (s *scan) readGaps(ctx context.Context) error {
 // readAhead stops at the id that was highest when the pass began, so that a pass over a busy table ends.
 func (s *scan) readAhead(ctx context.Context) error {
 	last := s.state.Cursor
-	err := s.eachPage(ctx, last, min(s.extent.TopID, s.upTo), func(page extractor.Page) error {
+	err := s.eachPage(ctx, last, min(s.extent.TopID, s.upTo), func(page source.Page) error {
 		deadlines := commitDeadlines(page)
 		for i, row := range page.Rows {
 			if s.selection.TooNew(row, page.Now) { // the cursor waits here, so that the rest need not all be owed
@@ -146,7 +146,7 @@ var errTooNew = errors.New("the rest is too new")
 
 // commitDeadlines returns, for each row, until when an id below it may still commit. Later rows count too, as the
 // clocks of n8n's workers differ.
-func commitDeadlines(page extractor.Page) []time.Time {
+func commitDeadlines(page source.Page) []time.Time {
 	deadlines := make([]time.Time, len(page.Rows))
 	var newest time.Time
 	for i, row := range slices.Backward(page.Rows) {
@@ -158,7 +158,7 @@ func commitDeadlines(page extractor.Page) []time.Time {
 	return deadlines
 }
 
-func (s *scan) eachPage(ctx context.Context, after, upTo int64, visit func(extractor.Page) error) error {
+func (s *scan) eachPage(ctx context.Context, after, upTo int64, visit func(source.Page) error) error {
 	for after < upTo {
 		page, err := s.db.HeadersAfter(ctx, after, upTo, s.pageSize())
 		if err != nil {
@@ -188,7 +188,7 @@ func (s *scan) add(item *Item) error {
 func (s *scan) flush() error {
 	b := s.open
 	s.open = batch{}
-	rows := make([]*extractor.Row, 0, b.rows)
+	rows := make([]*source.Row, 0, b.rows)
 	for _, item := range b.items {
 		if item.step == convert {
 			rows = append(rows, item.Row)

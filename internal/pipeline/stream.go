@@ -34,8 +34,8 @@ func (b *batch) add(item *Item, maxRows int) bool {
 	return b.rows >= maxRows || b.bytes >= batchBytes || len(b.items) >= maxItems
 }
 
-// A source emits batches until it has no more, or emit fails.
-type source func(ctx context.Context, emit func(batch) error) error
+// A reader emits batches until it has no more, or emit fails.
+type reader func(ctx context.Context, emit func(batch) error) error
 
 type job struct {
 	items  []*Item
@@ -45,7 +45,7 @@ type job struct {
 
 // stream reads a source, converts its rows in parallel, and gives the items to consume in their order. The rows
 // between source and consumer are bounded in bytes, so the slowest stage sets the pace.
-func (p *Pipeline) stream(ctx context.Context, from source, consume func([]*Item) error) error {
+func (p *Pipeline) stream(ctx context.Context, from reader, consume func([]*Item) error) error {
 	room := int64(p.workers+1) * batchBytes
 	budget := semaphore.NewWeighted(room)
 	ordered, work := make(chan job, p.workers+1), make(chan job, p.workers+1)

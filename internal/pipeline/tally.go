@@ -7,24 +7,24 @@ import (
 	"sync"
 	"time"
 
-	"github.com/n8ntrace/n8ntrace/internal/extractor"
 	"github.com/n8ntrace/n8ntrace/internal/media"
+	"github.com/n8ntrace/n8ntrace/internal/source"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
 // Summary is what a run has done. Its JSON form is part of the public interface.
 type Summary struct {
-	DryRun         bool                    `json:"dry_run"`
-	Shipped        int                     `json:"shipped"`
-	RootOnly       int                     `json:"root_only"`
-	RootOnlyCauses map[extractor.Cause]int `json:"root_only_causes"`
-	Skipped        int                     `json:"skipped"`
-	SkippedReasons map[SkipReason]int      `json:"skipped_reasons"`
-	Owed           int                     `json:"owed"`
-	DeadLettered   int                     `json:"dead_lettered"`
-	Pruned         int64                   `json:"pruned"`
-	BadLines       int                     `json:"unreadable_lines"`
-	Cursor         int64                   `json:"cursor"`
+	DryRun         bool                 `json:"dry_run"`
+	Shipped        int                  `json:"shipped"`
+	RootOnly       int                  `json:"root_only"`
+	RootOnlyCauses map[source.Cause]int `json:"root_only_causes"`
+	Skipped        int                  `json:"skipped"`
+	SkippedReasons map[SkipReason]int   `json:"skipped_reasons"`
+	Owed           int                  `json:"owed"`
+	DeadLettered   int                  `json:"dead_lettered"`
+	Pruned         int64                `json:"pruned"`
+	BadLines       int                  `json:"unreadable_lines"`
+	Cursor         int64                `json:"cursor"`
 
 	Spans         int `json:"spans"`
 	Bytes         int `json:"bytes"`
@@ -81,7 +81,7 @@ type Tally struct {
 func NewTally(dryRun bool) *Tally {
 	now := time.Now()
 	return &Tally{began: now, progress: Progress{LastSuccess: now}, summary: Summary{
-		DryRun: dryRun, RootOnlyCauses: map[extractor.Cause]int{}, SkippedReasons: map[SkipReason]int{},
+		DryRun: dryRun, RootOnlyCauses: map[source.Cause]int{}, SkippedReasons: map[SkipReason]int{},
 		TokensByModel: map[string]Tokens{}, MediaFailed: map[media.Reason]int{},
 	}}
 }
@@ -115,7 +115,7 @@ func (t *Tally) update(change func(*Summary, *Progress)) {
 type receipt struct {
 	spans, bytes, masked int
 	started              time.Time
-	cause                extractor.Cause
+	cause                source.Cause
 	calls                []call
 	files                media.Counts
 }

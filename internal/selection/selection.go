@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/n8ntrace/n8ntrace/internal/extractor"
+	"github.com/n8ntrace/n8ntrace/internal/source"
 )
 
 // FinalStatuses are those of a finished execution.
@@ -59,12 +59,12 @@ func (m Moment) String() string {
 }
 
 // MayTake applies the filters on what never changes about an execution, so it can judge one that is still running.
-func (s *Selection) MayTake(row *extractor.Row) bool {
+func (s *Selection) MayTake(row *source.Row) bool {
 	return allows(s.WorkflowIDs, row.WorkflowID) && allows(s.Modes, row.Mode) && (s.DropRate == 0 || fraction(row.ID) >= s.DropRate)
 }
 
 // Takes applies the other filters to a finished execution. notYet is set for one that --until will take when it is older.
-func (s *Selection) Takes(row *extractor.Row, now time.Time) (takes, notYet bool) {
+func (s *Selection) Takes(row *source.Row, now time.Time) (takes, notYet bool) {
 	if !allows(s.Statuses, row.Status) || s.RequireMetadata && !row.HasMetadata || started(row).Before(s.Since.At) {
 		return false, false
 	}
@@ -75,16 +75,16 @@ func (s *Selection) Takes(row *extractor.Row, now time.Time) (takes, notYet bool
 }
 
 // TooOld applies a --since that is an age. It is for a row's first look alone: what was taken on stays owed as it ages.
-func (s *Selection) TooOld(row *extractor.Row, now time.Time) bool {
+func (s *Selection) TooOld(row *source.Row, now time.Time) bool {
 	return s.Since.Age > 0 && !started(row).IsZero() && started(row).Before(s.Since.time(now))
 }
 
 // TooNew reports whether a row was created too lately for an --until that is an age, as all after it then were.
-func (s *Selection) TooNew(row *extractor.Row, now time.Time) bool {
+func (s *Selection) TooNew(row *source.Row, now time.Time) bool {
 	return s.Until.Age > 0 && row.CreatedAt.After(s.Until.time(now)) && started(row).After(s.Until.time(now))
 }
 
-func started(row *extractor.Row) time.Time { return cmp.Or(row.StartedAt, row.CreatedAt) }
+func started(row *source.Row) time.Time { return cmp.Or(row.StartedAt, row.CreatedAt) }
 
 func allows(list []string, value string) bool { return len(list) == 0 || slices.Contains(list, value) }
 

@@ -10,7 +10,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/n8ntrace/n8ntrace/internal/extractor"
+	"github.com/n8ntrace/n8ntrace/internal/source"
+	"github.com/n8ntrace/n8ntrace/internal/source/files"
+	"github.com/n8ntrace/n8ntrace/internal/storage"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -89,13 +91,17 @@ func (c Corpus) Finished(t testing.TB) map[int64]Truth {
 // Records returns the corpus's rows by id, with the data from its storage folder.
 func (c Corpus) Records(t testing.TB) map[int64]models.Record {
 	t.Helper()
-	storage, err := extractor.OpenStorage(c.Path("storage"), 1<<30)
+	var opts storage.Options
+	if _, err := os.Stat(c.Path("storage")); err == nil {
+		opts.Folder = c.Path("storage")
+	}
+	stores, err := storage.Open(opts)
 	Must(t, err)
-	defer storage.Close()
-	files, err := extractor.OpenFiles(c.Path("rows.jsonl"), storage, false, slog.New(slog.DiscardHandler))
+	defer stores.Close()
+	rows, err := files.Open(c.Path("rows.jsonl"), source.Bundles{Stores: stores, MaxBytes: 1 << 30}, false, slog.New(slog.DiscardHandler))
 	Must(t, err)
 	records := map[int64]models.Record{}
-	for row, err := range files.Rows() {
+	for row, err := range rows.Rows(t.Context()) {
 		Must(t, err)
 		records[row.ID] = row.Record
 	}

@@ -1,4 +1,5 @@
-package extractor
+// Package postgres reads n8n's tables in PostgreSQL.
+package postgres
 
 import (
 	"context"
@@ -10,6 +11,9 @@ import (
 
 	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
+
+	"github.com/n8ntrace/n8ntrace/internal/source"
+	"github.com/n8ntrace/n8ntrace/internal/storage"
 )
 
 // Options say which database to read.
@@ -26,13 +30,13 @@ type Options struct {
 type Database struct {
 	conn    *connection
 	schema  *schema
-	storage *Storage
+	bundles source.Bundles
 
 	headerSQL, bodySQL string
 }
 
 // Open connects and finds n8n's tables.
-func Open(ctx context.Context, opts Options, storage *Storage, log *slog.Logger) (*Database, error) {
+func Open(ctx context.Context, opts Options, bundles source.Bundles, log *slog.Logger) (*Database, error) {
 	conn := newConnection(opts.Connection, opts.RetryFor, log)
 	schema, err := readSchema(ctx, conn, opts.Schema, opts.Prefix, log)
 	if err == nil && opts.NeedMetadata {
@@ -45,7 +49,7 @@ func Open(ctx context.Context, opts Options, storage *Storage, log *slog.Logger)
 		return nil, err
 	}
 	return &Database{
-		conn: conn, schema: schema, storage: storage,
+		conn: conn, schema: schema, bundles: bundles,
 		headerSQL: headerSQL(schema, opts.NeedMetadata), bodySQL: bodySQL(schema),
 	}, nil
 }
@@ -53,34 +57,24 @@ func Open(ctx context.Context, opts Options, storage *Storage, log *slog.Logger)
 // Close hangs up.
 func (db *Database) Close() { db.conn.close() }
 
-// Extent is how far the table goes, at one moment by the database's clock.
-type Extent struct {
-	Now        time.Time
-	TopID      int64 // 0 for an empty table
-	TopCreated time.Time
-	// Sequence is the last id that was handed out, or -1 if this role may not know.
-	Sequence int64
-	// HasCursorRow says whether the id that was asked about still has a row.
-	HasCursorRow bool
-}
-
 // Extent returns how far the table goes.
-func (db *Database) Extent(ctx context.Context, cursor int64) (Extent, error) {
+func (db *Database) Extent(ctx context.Context, cursor int64) (source.Extent, error) {
 	sql := fmt.Sprintf(`
 SELECT date_part('epoch', now()), coalesce(top.id, 0), coalesce(top.created, 0),
   CASE WHEN has_sequence_privilege(seq, 'SELECT, USAGE') THEN coalesce(pg_sequence_last_value(seq::regclass), 0) ELSE -1 END,
-  EXISTS (SELECT FROM %[1]s e WHERE e.id = $2::int8)
+  coalesce(at.id, 0), coalesce(at.created, 0)
 FROM pg_get_serial_sequence($1, 'id') seq
-LEFT JOIN (SELECT e.id, %[2]s AS created FROM %[1]s e ORDER BY e.id DESC LIMIT 1) top ON true`,
+LEFT JOIN (SELECT e.id, %[2]s AS created FROM %[1]s e ORDER BY e.id DESC LIMIT 1) top ON true
+LEFT JOIN (SELECT e.id, %[2]s AS created FROM %[1]s e WHERE e.id <= $2::int8 ORDER BY e.id DESC LIMIT 1) at ON true`,
 		db.schema.table(entityTable), db.schema.epoch("createdAt"))
-	extents, err := query(ctx, db.conn, func(row pgx.CollectableRow) (e Extent, err error) {
-		var now, created float64
-		err = row.Scan(&now, &e.TopID, &created, &e.Sequence, &e.HasCursorRow)
-		e.Now, e.TopCreated = fromEpoch(now), fromEpoch(created)
+	extents, err := query(ctx, db.conn, func(row pgx.CollectableRow) (e source.Extent, err error) {
+		var now, created, cursorCreated float64
+		err = row.Scan(&now, &e.TopID, &created, &e.Sequence, &e.CursorID, &cursorCreated)
+		e.Now, e.TopCreated, e.CursorCreated = fromEpoch(now), fromEpoch(created), fromEpoch(cursorCreated)
 		return e, err
 	}, sql, db.schema.table(entityTable), cursor)
 	if err != nil {
-		return Extent{}, err
+		return source.Extent{}, err
 	}
 	return extents[0], nil
 }
@@ -110,7 +104,7 @@ func (db *Database) File(ctx context.Context, id string, maxBytes int64) ([]byte
 	case len(contents) == 0:
 		return nil, errors.New("the file is not in binary_data")
 	case contents[0] == nil:
-		return nil, ErrTooLarge
+		return nil, storage.ErrTooLarge
 	}
 	return contents[0], nil
 }

@@ -1,7 +1,8 @@
-package extractor
+package files
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -12,10 +13,11 @@ import (
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"github.com/n8ntrace/n8ntrace/internal/source"
 )
 
 // decode reads one execution, a list of them, or a page of n8n's API. It returns those that it can read.
-func (f *Files) decode(text string) (rows []*Row, err error) {
+func (f *Files) decode(ctx context.Context, text string) (rows []*source.Row, err error) {
 	value, err := jsondoc.Parse(text)
 	if err != nil {
 		return nil, err
@@ -24,14 +26,14 @@ func (f *Files) decode(text string) (rows []*Row, err error) {
 		value = page
 	}
 	if !value.IsArray() {
-		row, err := f.decodeRow(value)
+		row, err := f.decodeRow(ctx, value)
 		if err != nil {
 			return nil, err
 		}
-		return []*Row{row}, nil
+		return []*source.Row{row}, nil
 	}
 	for i, entry := range value.Items() {
-		if row, rowErr := f.decodeRow(entry); rowErr == nil {
+		if row, rowErr := f.decodeRow(ctx, entry); rowErr == nil {
 			rows = append(rows, row)
 		} else if err == nil {
 			err = fmt.Errorf("entry %d: %w", i+1, rowErr)
@@ -40,12 +42,12 @@ func (f *Files) decode(text string) (rows []*Row, err error) {
 	return rows, err
 }
 
-func (f *Files) decodeRow(v jsondoc.Value) (*Row, error) {
+func (f *Files) decodeRow(ctx context.Context, v jsondoc.Value) (*source.Row, error) {
 	id, err := strconv.ParseInt(strings.TrimSuffix(jsondoc.Literal(v.Get("id")), ".0"), 10, 64) // as data frames write it
 	if err != nil || id <= 0 {
 		return nil, errors.New(`it is no execution, as it has no positive whole number as "id"`)
 	}
-	row := &Row{Deleted: v.Get("deletedAt").Exists(), StoredAt: cmp.Or(v.Get("storedAt").Text(), "db")}
+	row := &source.Row{Deleted: v.Get("deletedAt").Exists(), StoredAt: cmp.Or(v.Get("storedAt").Text(), "db")}
 	if v.Get("data") == (jsondoc.Value{}) && v.Get("storedAt").Text() != "fs" {
 		return nil, fmt.Errorf(`execution %d has no "data"; ask n8n's API with includeData=true`, id)
 	}
@@ -59,8 +61,8 @@ func (f *Files) decodeRow(v jsondoc.Value) (*Row, error) {
 		return nil, fmt.Errorf("execution %d: %w", id, err)
 	}
 
-	row.Data, row.WorkflowData = storedText(v.Get("data")), storedText(v.Get("workflowData"))
-	row.readLabels(v.Get("tracingContext"), v.Get("customData"), v.Get("tags"))
+	row.Data, row.WorkflowData = source.StoredText(v.Get("data")), source.StoredText(v.Get("workflowData"))
+	row.ReadLabels(v.Get("tracingContext"), v.Get("customData"), v.Get("tags"))
 	if row.WorkflowID == "" {
 		workflow, _ := jsondoc.Parse(row.WorkflowData) // the parser reports on it
 		row.WorkflowID = jsondoc.Literal(workflow.Get("id"))
@@ -71,14 +73,16 @@ func (f *Files) decodeRow(v jsondoc.Value) (*Row, error) {
 		row.HasMetadata = data.Get("resultData").Get("metadata").Len() > 0
 	}
 
-	switch cause := Cause(v.Get("unavailable").Text()); {
+	switch cause := source.Cause(v.Get("unavailable").Text()); {
 	case cause.Explain() != "":
-		row.lacks(cause)
-	case int64(len(row.Data)) > f.storage.maxExecution:
+		row.Lacks(cause)
+	case int64(len(row.Data)) > f.bundles.MaxBytes:
 		row.Data = ""
-		row.lacks(TooLarge)
+		row.Lacks(source.TooLarge)
 	case !v.Get("data").Exists():
-		f.storage.load(row)
+		if err := f.bundles.Load(ctx, row); err != nil {
+			return nil, err
+		}
 	}
 	row.Size = int64(len(row.Data) + len(row.WorkflowData))
 	return row, nil
@@ -116,7 +120,7 @@ func decodeTime(row jsondoc.Value, key string) (time.Time, error) {
 }
 
 // Dump writes a row into a folder, for its owner alone, in a form that Files reads.
-func Dump(folder string, row *Row) error {
+func Dump(folder string, row *source.Row) error {
 	type tracingContext struct {
 		Traceparent string `json:"traceparent"`
 	}
@@ -133,7 +137,7 @@ func Dump(folder string, row *Row) error {
 		TracingContext tracingContext    `json:"tracingContext,omitzero"`
 		CustomData     map[string]string `json:"customData,omitempty"`
 		Tags           []string          `json:"tags,omitempty"`
-		Unavailable    Cause             `json:"unavailable,omitempty"`
+		Unavailable    source.Cause      `json:"unavailable,omitempty"`
 		WorkflowData   string            `json:"workflowData"`
 		Data           string            `json:"data"`
 	}{

@@ -1,18 +1,13 @@
-package extractor
+package postgres
 
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/jackc/pgx/v5"
-)
 
-// Page is some headers, by id, and the database's time just before they were read.
-type Page struct {
-	Rows []*Row
-	Now  time.Time
-}
+	"github.com/n8ntrace/n8ntrace/internal/source"
+)
 
 // headerSQL takes sizes row by row: in a plain join, the planner may scan execution_data from its start for every page.
 // Neither size function reads the value itself.
@@ -37,29 +32,37 @@ LEFT JOIN LATERAL (
 const pageSQL = `WHERE e.id > $1::int8 AND e.id <= $2::int8 ORDER BY e.id LIMIT $3::int8`
 
 // HeadersAfter returns the first headers whose ids are above after and at most upTo.
-func (db *Database) HeadersAfter(ctx context.Context, after, upTo int64, limit int) (Page, error) {
+func (db *Database) HeadersAfter(ctx context.Context, after, upTo int64, limit int) (source.Page, error) {
 	return db.headers(ctx, pageSQL, after, upTo, limit)
 }
 
 // HeadersOf returns the headers of those ids that have a row.
-func (db *Database) HeadersOf(ctx context.Context, ids []int64) (Page, error) {
+func (db *Database) HeadersOf(ctx context.Context, ids []int64) (source.Page, error) {
 	return db.headers(ctx, `WHERE e.id = ANY($1::int8[]) ORDER BY e.id`, ids)
 }
 
-func (db *Database) headers(ctx context.Context, where string, args ...any) (Page, error) {
+// Changed returns those of the ids that are no longer unfinished rows.
+func (db *Database) Changed(ctx context.Context, ids []int64) ([]int64, error) {
+	return query(ctx, db.conn, pgx.RowTo[int64], fmt.Sprintf(`
+SELECT owed FROM unnest($1::int8[]) owed
+WHERE NOT EXISTS (SELECT FROM %s e WHERE e.id = owed AND e.status IN ('new', 'running', 'waiting') AND %s IS NULL)`,
+		db.schema.table(entityTable), db.schema.column("deletedAt", "timestamptz")), ids)
+}
+
+func (db *Database) headers(ctx context.Context, where string, args ...any) (source.Page, error) {
 	var now float64
-	rows, err := query(ctx, db.conn, func(result pgx.CollectableRow) (*Row, error) {
-		r := &Row{}
+	rows, err := query(ctx, db.conn, func(result pgx.CollectableRow) (*source.Row, error) {
+		r := &source.Row{}
 		var created, started, stopped float64
 		var dataSize, workflowSize int64
 		err := result.Scan(&r.ID, &r.WorkflowID, &r.Status, &r.Mode, &r.RetryOf, &created, &started, &stopped,
 			&r.Deleted, &r.HasWaitTill, &r.HasMetadata, &r.StoredAt, &r.Version, &dataSize, &workflowSize, &now)
 		r.CreatedAt, r.StartedAt, r.StoppedAt = fromEpoch(created), fromEpoch(started), fromEpoch(stopped)
-		if r.tooLarge = max(dataSize, workflowSize) > db.storage.maxExecution; !r.tooLarge {
+		if r.TooLarge = max(dataSize, workflowSize) > db.bundles.MaxBytes; !r.TooLarge {
 			const usualCompression = 3 // the workflow's size is that on disk
 			r.Size = dataSize + usualCompression*workflowSize
 		}
 		return r, err
 	}, db.headerSQL+where, args...)
-	return Page{Rows: rows, Now: fromEpoch(now)}, err
+	return source.Page{Rows: rows, Now: fromEpoch(now)}, err
 }

@@ -1,4 +1,4 @@
-package extractor
+package postgres
 
 import (
 	"context"
@@ -8,6 +8,7 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"github.com/n8ntrace/n8ntrace/internal/source"
 )
 
 // bodySQL takes all ids as $1, and those whose data is small enough to fetch as $2. JSON is read as text, since
@@ -32,15 +33,15 @@ type body struct {
 }
 
 // Fill reads the rest of the rows whose headers it is given.
-func (db *Database) Fill(ctx context.Context, rows []*Row) error {
+func (db *Database) Fill(ctx context.Context, rows []*source.Row) error {
 	if len(rows) == 0 {
 		return nil
 	}
-	byID := make(map[int64]*Row, len(rows))
+	byID := make(map[int64]*source.Row, len(rows))
 	ids, fetched := make([]int64, 0, len(rows)), make([]int64, 0, len(rows))
 	for _, row := range rows {
 		byID[row.ID], ids = row, append(ids, row.ID)
-		if !row.tooLarge {
+		if !row.TooLarge {
 			fetched = append(fetched, row.ID)
 		}
 	}
@@ -56,20 +57,23 @@ func (db *Database) Fill(ctx context.Context, rows []*Row) error {
 	if err != nil {
 		return err
 	}
+	var outside []*source.Row
 	for _, b := range bodies {
 		if row := byID[b.id]; row.Status == b.status.String {
-			db.fill(row, b)
+			if !fill(row, b) {
+				outside = append(outside, row)
+			}
 			delete(byID, b.id)
 		}
 	}
 	for _, row := range byID {
 		row.Changed = true
 	}
-	return nil
+	return db.bundles.Load(ctx, outside...)
 }
 
 // fillOneByOne keeps a row that the server cannot send from holding up the others.
-func (db *Database) fillOneByOne(ctx context.Context, rows []*Row, cause error) error {
+func (db *Database) fillOneByOne(ctx context.Context, rows []*source.Row, cause error) error {
 	if len(rows) == 1 {
 		rows[0].Err = fmt.Errorf("the database cannot send the row: %s", describe(cause))
 		return nil
@@ -82,14 +86,14 @@ func (db *Database) fillOneByOne(ctx context.Context, rows []*Row, cause error) 
 	return nil
 }
 
-func (db *Database) fill(row *Row, b body) {
+// fill reports whether the row is then done. If not, its data is kept outside the database.
+func fill(row *source.Row, b body) bool {
 	row.Data, row.WorkflowData, row.WorkflowName = b.data.String, b.workflow.String, b.name.String
-	row.readLabels(parseOptional(b.tracing), parseOptional(b.metadata), parseOptional(b.tags))
-	if row.tooLarge {
-		row.lacks(TooLarge)
-	} else if !b.data.Valid || b.data.String == "" && row.StoredAt != "db" {
-		db.storage.load(row)
+	row.ReadLabels(parseOptional(b.tracing), parseOptional(b.metadata), parseOptional(b.tags))
+	if row.TooLarge {
+		row.Lacks(source.TooLarge)
 	}
+	return row.TooLarge || b.data.Valid && (b.data.String != "" || row.StoredAt == "db")
 }
 
 func parseOptional(json pgtype.Text) (v jsondoc.Value) {
@@ -97,17 +101,4 @@ func parseOptional(json pgtype.Text) (v jsondoc.Value) {
 		v, _ = jsondoc.Parse(json.String) // PostgreSQL has checked it
 	}
 	return v
-}
-
-func (r *Row) readLabels(tracingContext, metadata, tags jsondoc.Value) {
-	r.Traceparent = tracingContext.Get("traceparent").Text()
-	if metadata.Len() > 0 {
-		r.Metadata = make(map[string]string, metadata.Len())
-		for key, value := range metadata.Members() {
-			r.Metadata[key] = jsondoc.Literal(value)
-		}
-	}
-	for _, tag := range tags.Items() {
-		r.Tags = append(r.Tags, tag.Text())
-	}
 }

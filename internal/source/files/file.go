@@ -1,6 +1,8 @@
-package extractor
+// Package files reads executions from exported files.
+package files
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"iter"
@@ -11,6 +13,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/n8ntrace/n8ntrace/internal/source"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
@@ -18,19 +21,19 @@ import (
 type Files struct {
 	open         func(path string) (io.ReadCloser, error)
 	paths        []string
-	storage      *Storage
+	bundles      source.Bundles
 	needMetadata bool
 	log          *slog.Logger
 }
 
-// OpenFiles finds the files at path. Of a folder it takes those that end in .json, .jsonl or .ndjson.
+// Open finds the files at path. Of a folder it takes those that end in .json, .jsonl or .ndjson.
 // needMetadata fills in Row.HasMetadata.
-func OpenFiles(path string, storage *Storage, needMetadata bool, log *slog.Logger) (*Files, error) {
+func Open(path string, bundles source.Bundles, needMetadata bool, log *slog.Logger) (*Files, error) {
 	info, err := os.Stat(path)
 	if err != nil {
 		return nil, usageerr.Errorf("--from-file cannot be read: %w; name a file of executions, or a folder of them", err)
 	}
-	f := &Files{storage: storage, needMetadata: needMetadata, log: log, open: func(path string) (io.ReadCloser, error) { return os.Open(path) }}
+	f := &Files{bundles: bundles, needMetadata: needMetadata, log: log, open: func(path string) (io.ReadCloser, error) { return os.Open(path) }}
 	if !info.IsDir() {
 		f.paths = []string{path}
 		return f, nil
@@ -53,24 +56,24 @@ func OpenFiles(path string, storage *Storage, needMetadata bool, log *slog.Logge
 	return f, nil
 }
 
-// TextFile returns a file that has the text as its content.
-func TextFile(text string, storage *Storage) *Files {
-	return &Files{paths: []string{"the sample"}, storage: storage, log: slog.New(slog.DiscardHandler), open: func(string) (io.ReadCloser, error) {
+// Text returns a file that has the text as its content.
+func Text(text string, bundles source.Bundles) *Files {
+	return &Files{paths: []string{"the sample"}, bundles: bundles, log: slog.New(slog.DiscardHandler), open: func(string) (io.ReadCloser, error) {
 		return io.NopCloser(strings.NewReader(text)), nil
 	}}
 }
 
 // Rows yields each execution, or an error that names the line which cannot be read. It goes on after an error.
-func (f *Files) Rows() iter.Seq2[*Row, error] {
-	return func(yield func(*Row, error) bool) {
+func (f *Files) Rows(ctx context.Context) iter.Seq2[*source.Row, error] {
+	return func(yield func(*source.Row, error) bool) {
 		for _, path := range f.paths {
 			for doc := range f.documents(path) {
 				if !utf8.ValidString(doc.text) {
 					f.log.Warn("a line is neither UTF-8 nor UTF-16, so some characters are replaced; save the file as UTF-8", "file", path, "line", doc.line)
 				}
-				var rows []*Row
+				var rows []*source.Row
 				if doc.err == nil {
-					rows, doc.err = f.decode(doc.text)
+					rows, doc.err = f.decode(ctx, doc.text)
 				}
 				for _, row := range rows {
 					if !yield(row, nil) {

@@ -1,7 +1,9 @@
-// Package extractor reads executions from where n8n keeps them: PostgreSQL, its storage folder, and exported files.
-package extractor
+package source
 
-import "github.com/n8ntrace/n8ntrace/models"
+import (
+	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"github.com/n8ntrace/n8ntrace/models"
+)
 
 // Row is an execution. A header is a Row without Data, WorkflowData, Tags and Metadata, which is enough to decide
 // whether to read the rest.
@@ -14,7 +16,8 @@ type Row struct {
 	Size        int64  // roughly, of Data and WorkflowData
 	Version     string // changes when the row is written, where the database tells
 
-	tooLarge bool
+	// TooLarge is set in a header whose data is past the limit, and so is not to be fetched.
+	TooLarge bool
 
 	// Cause says why the row has no Data.
 	Cause Cause
@@ -51,4 +54,27 @@ var explanations = map[Cause]string{
 // Explain returns the cause in words.
 func (c Cause) Explain() string { return explanations[c] }
 
-func (r *Row) lacks(cause Cause) { r.Cause, r.Unavailable = cause, cause.Explain() }
+// Lacks notes why the row has no data.
+func (r *Row) Lacks(cause Cause) { r.Cause, r.Unavailable = cause, cause.Explain() }
+
+// ReadLabels takes what n8n keeps beside the data. Each may be missing.
+func (r *Row) ReadLabels(tracingContext, metadata, tags jsondoc.Value) {
+	r.Traceparent = tracingContext.Get("traceparent").Text()
+	if metadata.Len() > 0 {
+		r.Metadata = make(map[string]string, metadata.Len())
+		for key, value := range metadata.Members() {
+			r.Metadata[key] = jsondoc.Literal(value)
+		}
+	}
+	for _, tag := range tags.Items() {
+		r.Tags = append(r.Tags, tag.Text())
+	}
+}
+
+// StoredText returns JSON that is either held in a string or written out.
+func StoredText(v jsondoc.Value) string {
+	if v.IsString() {
+		return v.Text()
+	}
+	return jsondoc.Source(v)
+}

@@ -1,41 +1,47 @@
-package extractor
+package postgres
 
 import (
 	"context"
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/n8ntrace/n8ntrace/internal/source"
 )
 
-// Survey describes a database, for a person who is setting things up.
-type Survey struct {
-	Address string
-	Table   string
-	Version string
-	// Unreadable lists the optional tables that exist but that this role may not read.
-	Unreadable []string
-	CanWrite   bool
-}
-
 // Survey describes the database.
-func (db *Database) Survey(ctx context.Context) (Survey, error) {
-	s := Survey{Address: db.conn.address(), Table: db.schema.table(entityTable)}
+func (db *Database) Survey(ctx context.Context) (source.Survey, error) {
+	var unreadable []string
 	for _, table := range slices.Sorted(maps.Keys(tableColumns)) {
 		if db.schema.exists(table) && !db.schema.has(table) {
-			s.Unreadable = append(s.Unreadable, db.schema.table(table))
+			unreadable = append(unreadable, db.schema.table(table))
 		}
 	}
+	var version string
+	var canWrite bool
+	table := db.schema.table(entityTable)
 	_, err := query(ctx, db.conn, func(row pgx.CollectableRow) (struct{}, error) {
-		return struct{}{}, row.Scan(&s.Version, &s.CanWrite)
-	}, `SELECT split_part(current_setting('server_version'), ' ', 1), has_table_privilege($1, 'INSERT, UPDATE, DELETE')`, s.Table)
+		return struct{}{}, row.Scan(&version, &canWrite)
+	}, `SELECT split_part(current_setting('server_version'), ' ', 1), has_table_privilege($1, 'INSERT, UPDATE, DELETE')`, table)
+
+	s := source.Survey{Description: fmt.Sprintf("%s, PostgreSQL %s, table %s", db.conn.address(), version, table)}
+	switch {
+	case len(unreadable) > 0:
+		s.Access, s.Limited = "tags, metadata or files will be left out; GRANT SELECT ON "+strings.Join(unreadable, ", "), true
+	case canWrite:
+		s.Access = "n8ntrace only reads, but this role could write; docs/database.md shows one that cannot"
+	default:
+		s.Access = "this role can read all that is needed, and cannot write"
+	}
 	return s, err
 }
 
 // Outside returns, for each place other than the database, the newest execution above an id that is stored there and
 // how many are.
-func (db *Database) Outside(ctx context.Context, after int64) (newest []*Row, counts map[string]int64, err error) {
+func (db *Database) Outside(ctx context.Context, after int64) (newest []*source.Row, counts map[string]int64, err error) {
 	type place struct {
 		Name       string
 		Count, Top int64

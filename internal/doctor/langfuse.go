@@ -1,0 +1,33 @@
+package doctor
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/n8ntrace/n8ntrace/internal/langfuse"
+)
+
+// project reports whether the endpoint is worth trying: a proxy may let OTLP through and nothing else.
+func (e *exam) project(ctx context.Context) bool {
+	project, err := e.cfg.LangfuseClient().Project(ctx)
+	if langfuse.Status(err).Code == http.StatusNotFound || errors.Is(err, langfuse.ErrNotLangfuse) {
+		e.note("keys", Warned, "the project cannot be looked up, so verify and media uploads will not work: %s", err)
+		return true
+	}
+	if !e.passes("keys", err) {
+		return false
+	}
+	e.note("keys", Passed, "they belong to the project %q", project.Name)
+	switch keepsSince := project.KeepsSince(time.Now()); {
+	case keepsSince.IsZero():
+		e.note("retention", Passed, "the project has no retention limit")
+	case !e.oldest.IsZero() && e.oldest.Before(keepsSince):
+		e.note("retention", Warned, "the project keeps %[1]g days, but executions go back to %[2]s; Langfuse would bill the older ones and "+
+			"then delete them, so raise its retention or pass --since %[1]gd", project.RetentionDays, e.oldest.Format(time.DateOnly))
+	default:
+		e.note("retention", Passed, "the project keeps %g days", project.RetentionDays)
+	}
+	return true
+}

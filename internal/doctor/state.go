@@ -1,0 +1,51 @@
+package doctor
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/n8ntrace/n8ntrace/checkpoint"
+	"github.com/n8ntrace/n8ntrace/internal/pipeline"
+)
+
+func (e *exam) state() *checkpoint.State {
+	folder, _ := filepath.Abs(filepath.Dir(e.cfg.CheckpointFile)) // "" fails below
+	if e.passes("state folder", tryWriting(folder)) {
+		e.note("state folder", Passed, "%s can be written", folder)
+	}
+	state, letters, err := pipeline.ReadState(e.cfg)
+	if err == nil {
+		err = pipeline.CheckSelection(state, &e.cfg.Selection)
+	}
+	switch {
+	case !e.passes("checkpoint", err):
+		return &checkpoint.State{}
+	case len(letters) > 0:
+		e.note("checkpoint", Warned, "at id %d, with dead letters (%d); see n8ntrace status, then run n8ntrace retry", state.Cursor, len(letters))
+	case state.Cursor == 0:
+		e.note("checkpoint", Passed, "none yet, so a backfill starts at the oldest execution")
+	default:
+		e.note("checkpoint", Passed, "at id %d", state.Cursor)
+	}
+	return state
+}
+
+// tryWriting writes in the folder, or in the nearest one above it, where a backfill would create it.
+func tryWriting(folder string) error {
+	existing := folder
+	for _, err := os.Stat(existing); os.IsNotExist(err) && existing != filepath.Dir(existing); _, err = os.Stat(existing) {
+		existing = filepath.Dir(existing)
+	}
+	file, err := os.CreateTemp(existing, ".n8ntrace-doctor-")
+	if err == nil {
+		defer os.Remove(file.Name())
+		defer file.Close()
+		_, err = file.Write(make([]byte, 16<<10))
+	}
+	if err != nil {
+		return fmt.Errorf("%s cannot be written: %w; make it writable for this user, or move CHECKPOINT_FILE", folder, errors.Unwrap(err))
+	}
+	return nil
+}
