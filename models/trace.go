@@ -17,10 +17,13 @@ type SpanID [8]byte
 // String returns the id in hex, as backends show it.
 func (id SpanID) String() string { return hex.EncodeToString(id[:]) }
 
-// Trace is one execution, ready to be sent. All of its text is valid UTF-8, stripped and masked.
+// Trace is an execution, an agent's turn or a stretch of an assistant's run, ready to be sent.
+// All of its text is valid UTF-8, stripped and masked.
 type Trace struct {
 	ID          TraceID
 	ExecutionID int64
+	// Key names a trace that is no execution, as "assistant:<run id>:<n>" or "agent:<id>". Its ExecutionID is 0.
+	Key string
 
 	Name       string
 	WorkflowID string
@@ -70,8 +73,32 @@ type Span struct {
 	Input    Payload
 	Output   Payload
 	Call     *ModelCall
+	Tool     *ToolCall
 	Metadata []Attribute
 	Links    []Link
+	Events   []Event
+	Scores   []Score
+}
+
+// ToolCall describes the call that a tool's span answers. What the row does not say is empty.
+type ToolCall struct {
+	Name        string // as the model spelled it
+	ID          string
+	Description string
+	Agent       string // the agent that made the call
+}
+
+// Event is something that happened during a span, such as a pause.
+type Event struct {
+	Name       string
+	Time       time.Time
+	Attributes []Attribute
+}
+
+// Score is one result of an evaluation.
+type Score struct {
+	Name  string
+	Value float64
 }
 
 // Failure is the error that ended a run.
