@@ -57,7 +57,10 @@ type lookup func(name string) (string, bool)
 
 func load(flags map[string]string, layers []lookup) (*Config, error) {
 	c := &Config{}
-	for _, s := range Settings {
+	for _, s := range inReadingOrder() {
+		if s.when != nil && !s.when(c) {
+			continue
+		}
 		value, origin, err := s.find(flags, layers)
 		if err != nil {
 			return nil, err
@@ -87,5 +90,22 @@ func load(flags map[string]string, layers []lookup) (*Config, error) {
 	}
 	c.resolveRunning()
 	c.resolveContent()
-	return c, cmp.Or(c.checkSelection(), c.resolveBackend(), c.resolveSource())
+	return c, cmp.Or(
+		c.checkSelection(),
+		c.resolveBackend(),
+		c.resolveSource(),
+	)
+}
+
+// inReadingOrder puts the settings that depend on others last.
+func inReadingOrder() []Setting {
+	var always, dependent []Setting
+	for _, s := range Settings {
+		if s.when == nil {
+			always = append(always, s)
+		} else {
+			dependent = append(dependent, s)
+		}
+	}
+	return append(always, dependent...)
 }

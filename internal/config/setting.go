@@ -44,7 +44,10 @@ type Setting struct {
 	// List flags may be repeated.
 	List bool
 
-	set           func(*Config, string) error
+	set func(*Config, string) error
+	// when, if there is one, says whether the setting is used. It may look at the settings that have none.
+	when func(*Config) bool
+
 	emptyCounts   bool // an empty value does not mean the default
 	verbatim      bool // spaces around the value are part of it
 	unprintable   bool // the value may have a password in it

@@ -7,9 +7,20 @@ import (
 // Settings is every setting. Help, the manual's page and Load all follow this table; a later row can override an
 // earlier one.
 var Settings = slices.Concat(
-	in(Database, databaseSettings), in(Source, sourceSettings), in(Source, storageSettings), in(Range, rangeSettings), in(Filters, filterSettings),
-	in(Content, contentSettings), in(Privacy, privacySettings), in(Backend, backendSettings), in(State, stateSettings),
-	in(Running, runningSettings), in(Delivery, deliverySettings), in(Media, mediaSettings), in(Reporting, reportingSettings))
+	in(Database, databaseSettings),
+	in(Source, sourceSettings),
+	in(Source, storageSettings),
+	in(Range, rangeSettings),
+	in(Filters, filterSettings),
+	in(Content, contentSettings),
+	in(Privacy, privacySettings),
+	in(Backend, backendSettings),
+	in(State, stateSettings),
+	in(Running, runningSettings),
+	in(Delivery, deliverySettings),
+	in(Media, mediaSettings),
+	in(Reporting, reportingSettings),
+)
 
 func in(group Group, settings []Setting) []Setting {
 	for i := range settings {
