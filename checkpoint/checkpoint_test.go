@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
+	"strings"
 	"testing"
 	"time"
 
@@ -144,6 +146,72 @@ func TestOpensVersion1(t *testing.T) {
 	Equal(t, "the first by id", letters[0].Phase, "partial_success")
 }
 
+func TestOpensVersion2(t *testing.T) {
+	at := func(minute int) time.Time { return time.Date(2026, 1, 2, 3, minute, 0, 0, time.UTC) }
+	sample := Root("testdata", "formats", "checkpoint-v2")
+	state, err := checkpoint.Read(sample)
+	Must(t, err)
+	Equal(t, "state", state, &checkpoint.State{
+		Cursor: 130, CursorCreated: at(7), Floor: 10, Selection: map[string]string{}, Instance: "eu", Backend: "langfuse at https://langfuse.example", Updated: at(8),
+		Owed:     map[int64]checkpoint.Debt{57: {}, 118: {Finished: true, SpansSent: 2000}, 130: {Finished: true, UnansweredSince: at(8)}},
+		Gaps:     []checkpoint.Gap{{From: 125, To: 126, Until: at(17)}},
+		Marks:    map[string]int64{"assistant:t1": 9},
+		OwedKeys: map[string]checkpoint.Debt{"agent:b": {Finished: true, SpansSent: 2, UnansweredSince: at(8)}},
+	})
+	letters, err := checkpoint.ReadDeadLetters(sample)
+	Must(t, err)
+	Equal(t, "dead letters", letters, []checkpoint.DeadLetter{
+		{ExecutionID: 31, Phase: "skipped", Error: "skipped by hand", Time: at(5), UnansweredSince: at(4)},
+		{Key: "agent:c", Phase: "send", Error: "HTTP 400 Bad Request", Time: at(5)},
+	})
+}
+
+func TestSavingChangesCostsWhatChanged(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "checkpoint")
+	store := open(t, path)
+	for id := range int64(20_000) {
+		store.State.Owe(id+1, checkpoint.Debt{})
+	}
+	Must(t, store.Save())
+	whole := string(ReadFile(t, path))
+	for id := int64(1); id <= 20; id++ {
+		key := fmt.Sprint("agent:", id%3)
+		store.State.Settle(id)
+		store.State.Owe(30_000+id, checkpoint.Debt{Finished: true, UnansweredSince: Began})
+		store.State.SetMark(key, id)
+		if store.State.OweKey(key, checkpoint.Debt{SpansSent: int(id)}); id%2 == 0 {
+			delete(store.State.OwedKeys, key)
+			delete(store.State.Marks, key)
+		}
+		Must(t, store.SaveChanges(checkpoint.Changes{IDs: []int64{id, 30_000 + id}, Keys: []string{key}, Marks: []string{key}}))
+	}
+	content := string(ReadFile(t, path))
+	if added, kept := strings.CutPrefix(content, whole); !kept || len(added) > 20*400 {
+		t.Errorf("a checkpoint of %d bytes was rewritten, or grew to %d", len(whole), len(content))
+	}
+	for _, torn := range []string{"", `{"version":2,"cursor":40000,"do`, "\x00\x00"} {
+		state, err := checkpoint.Read(withContent(t, content+torn))
+		Must(t, err)
+		if !reflect.DeepEqual(state, store.State) {
+			t.Errorf("with %q at its end, the file reads as another state", torn)
+		}
+	}
+}
+
+func TestRemovingDeadLettersOneByOne(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "checkpoint")
+	store := open(t, path)
+	letters := []checkpoint.DeadLetter{{ExecutionID: 1}, {ExecutionID: 2}, {ExecutionID: 3}, {ExecutionID: 4}, {Key: "agent:a"}, {Key: "agent:b"}}
+	Must(t, store.AddDeadLetters(letters...))
+	for i, letter := range letters {
+		Must(t, errors.Join(store.RemoveDeadLetters(letter.ExecutionID), store.RemoveDeadLetterKeys(letter.Key)))
+		left, err := checkpoint.ReadDeadLetters(path)
+		Must(t, err)
+		Equal(t, "letters", left, letters[i+1:])
+	}
+	Equal(t, "the file at last", string(ReadFile(t, path+".dead-letters.jsonl")), "")
+}
+
 func TestANumberIsACursorAndIsKept(t *testing.T) {
 	for _, content := range []string{string(ReadFile(t, Root("testdata", "formats", "checkpoint-number"))), "\uFEFF4711\r\n"} {
 		path := withContent(t, content)
@@ -157,7 +225,8 @@ func TestANumberIsACursorAndIsKept(t *testing.T) {
 func TestAFileThatCannotBeTrustedIsLeftAlone(t *testing.T) {
 	for content, advice := range map[string]string{
 		"": "restore it", "-1": "restore it", `{"version":1,"cur`: "restore it", `{"version":1}`: "restore it",
-		`{"version":1,"cursor":5,"unsent":[9]}`: "restore it", `{"version":2,"cursor":"x"}`: "upgrade",
+		`{"version":1,"cursor":5,"unsent":[9]}`: "restore it", `{"version":3,"cursor":"x"}`: "upgrade",
+		`{"version":2,"cursor":5}` + "\n{\"ver\n" + `{"version":2,"cursor":6}` + "\n": "restore it",
 	} {
 		path := withContent(t, content)
 		_, err := checkpoint.Open(path)

@@ -10,118 +10,166 @@ import (
 	"maps"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/atomicfile"
 )
 
-// DeadLetter is an execution that the checkpoint has passed without shipping it. It never holds a payload.
+// DeadLetter is a record that the checkpoint has passed without shipping it. It never holds a payload.
 type DeadLetter struct {
 	ExecutionID int64     `json:"execution_id"`
+	Key         string    `json:"key,omitempty"` // of a record that is no execution, whose ExecutionID is 0
 	Phase       string    `json:"phase"`
 	Error       string    `json:"error"`
 	Time        time.Time `json:"time"`
-	SpansSent   int       `json:"spans_sent,omitempty"` // how many of its first spans the backend has
+	// SpansSent and UnansweredSince are those of the record's Debt.
+	SpansSent       int       `json:"spans_sent,omitempty"`
+	UnansweredSince time.Time `json:"unanswered_since,omitzero"`
 }
 
-// letterLine is a line of the dead-letter file. A later line for an execution replaces an earlier one.
+type letterID struct {
+	execution int64
+	key       string
+}
+
+func (l DeadLetter) id() letterID { return letterID{l.ExecutionID, l.Key} }
+
+// letterLine is a line of the dead-letter file. A later line for a record replaces an earlier one, or removes it.
 type letterLine struct {
 	Version int `json:"version"`
 	DeadLetter
+	Removed bool `json:"removed,omitempty"`
 }
 
-const letterVersion = 1
+const letterVersion = 2
 
 func lettersPath(checkpoint string) string { return checkpoint + ".dead-letters.jsonl" }
 
-// ReadDeadLetters returns a checkpoint's dead letters by id, without taking its lock.
+// A letterFile is the dead letters, and the condition of the file that has them.
+type letterFile struct {
+	path    string
+	letters map[letterID]DeadLetter
+	lines   int
+	torn    bool // it ends in half a line
+}
+
+// ReadDeadLetters returns a checkpoint's dead letters by key and id, without taking its lock.
 func ReadDeadLetters(checkpoint string) ([]DeadLetter, error) {
-	letters, _, err := readLetters(atomicfile.Resolve(checkpoint))
-	return sorted(letters), err
-}
-
-func sorted(letters map[int64]DeadLetter) []DeadLetter {
-	return slices.SortedFunc(maps.Values(letters), func(a, b DeadLetter) int { return cmp.Compare(a.ExecutionID, b.ExecutionID) })
-}
-
-// readLetters passes over half a last line: the write did not finish, so the checkpoint still owes that id.
-func readLetters(checkpoint string) (letters map[int64]DeadLetter, torn bool, err error) {
-	path := lettersPath(checkpoint)
-	content, err := os.ReadFile(path)
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return nil, false, fmt.Errorf("cannot read the dead letters: %w; check the file's permissions", err)
+	file, err := readLetters(atomicfile.Resolve(checkpoint))
+	if err != nil {
+		return nil, err
 	}
-	letters = map[int64]DeadLetter{}
-	number := 0
+	return file.sorted(), nil
+}
+
+// readLetters passes over half a last line: the write did not finish, so the checkpoint still owes that record.
+func readLetters(checkpoint string) (*letterFile, error) {
+	f := &letterFile{path: lettersPath(checkpoint), letters: map[letterID]DeadLetter{}}
+	content, err := os.ReadFile(f.path)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("cannot read the dead letters: %w; check the file's permissions", err)
+	}
 	for text := range bytes.Lines(content) {
-		number++
-		torn = !bytes.HasSuffix(text, []byte("\n"))
+		f.lines++
+		f.torn = !bytes.HasSuffix(text, []byte("\n"))
 		var line letterLine
 		switch err := json.Unmarshal(text, &line); {
 		case line.Version > letterVersion:
-			return nil, false, fmt.Errorf("%s is left as it is, because %w", path, newerFormat(line.Version))
-		case err == nil && line.Version > 0 && line.ExecutionID > 0:
-			letters[line.ExecutionID] = line.DeadLetter
-		case !torn && len(bytes.TrimSpace(text)) > 0:
-			return nil, false, fmt.Errorf("line %d of %s is no dead letter; mend or remove that line", number, path)
+			return nil, fmt.Errorf("%s is left as it is, because %w", f.path, newerFormat(line.Version))
+		case err == nil && line.Version > 0 && (line.ExecutionID > 0 || line.Key != ""):
+			f.apply(line)
+		case !f.torn && len(bytes.TrimSpace(text)) > 0:
+			return nil, fmt.Errorf("line %d of %s is no dead letter; mend or remove that line", f.lines, f.path)
 		}
 	}
-	return letters, torn, nil
+	return f, nil
 }
 
-// DeadLetters returns the dead letters by id.
-func (s *Store) DeadLetters() []DeadLetter { return sorted(s.letters) }
+func (f *letterFile) apply(line letterLine) {
+	if line.Removed {
+		delete(f.letters, line.id())
+	} else {
+		f.letters[line.id()] = line.DeadLetter
+	}
+}
 
-// AddDeadLetters puts letters on disk. Call it before the state that passes their ids is saved.
-func (s *Store) AddDeadLetters(letters ...DeadLetter) error {
-	if len(letters) == 0 {
-		return nil
-	}
-	for _, letter := range letters {
-		s.letters[letter.ExecutionID] = letter
-	}
-	return s.write(func() error {
-		if s.torn {
-			return s.rewriteLetters()
-		}
-		err := appendSynced(lettersPath(s.path), encodeLetters(letters))
-		s.torn = err != nil
-		return err
+func (f *letterFile) sorted() []DeadLetter {
+	return slices.SortedFunc(maps.Values(f.letters), func(a, b DeadLetter) int {
+		return cmp.Or(strings.Compare(a.Key, b.Key), cmp.Compare(a.ExecutionID, b.ExecutionID))
 	})
 }
 
-// RemoveDeadLetters removes the letters of those ids that have one.
-func (s *Store) RemoveDeadLetters(ids ...int64) error {
-	before := len(s.letters)
-	for _, id := range ids {
-		delete(s.letters, id)
+// save appends lines that have been applied. It writes the file anew once half of it is out of date.
+func (f *letterFile) save(lines []letterLine) (err error) {
+	if f.lines += len(lines); f.torn || f.lines >= 2*len(f.letters) {
+		f.lines = len(f.letters)
+		err = atomicfile.Write(f.path, encodeLetters(linesOf(f.sorted())))
+	} else {
+		err = atomicfile.Append(f.path, encodeLetters(lines))
 	}
-	if len(s.letters) == before {
-		return nil
-	}
-	return s.write(s.rewriteLetters)
-}
-
-func (s *Store) rewriteLetters() error {
-	err := atomicfile.Write(lettersPath(s.path), encodeLetters(s.DeadLetters()))
-	s.torn = err != nil
+	f.torn = err != nil
 	return err
 }
 
-func encodeLetters(letters []DeadLetter) []byte {
-	var lines bytes.Buffer
-	encoder := json.NewEncoder(&lines)
-	for _, letter := range letters {
-		_ = encoder.Encode(letterLine{letterVersion, letter}) // these types always encode
+func linesOf(letters []DeadLetter) []letterLine {
+	lines := make([]letterLine, len(letters))
+	for i, letter := range letters {
+		lines[i] = letterLine{Version: letterVersion, DeadLetter: letter}
 	}
-	return lines.Bytes()
+	return lines
 }
 
-func appendSynced(path string, content []byte) error {
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o644)
-	if err != nil {
-		return err
+func encodeLetters(lines []letterLine) []byte {
+	var content bytes.Buffer
+	encoder := json.NewEncoder(&content)
+	for _, line := range lines {
+		_ = encoder.Encode(line) // these types always encode
 	}
-	_, err = f.Write(content)
-	return errors.Join(err, f.Sync(), f.Close(), atomicfile.SyncFolder(path))
+	return content.Bytes()
+}
+
+// DeadLetters returns the dead letters by key and id.
+func (s *Store) DeadLetters() []DeadLetter { return s.letters.sorted() }
+
+// DeadLetterCount returns how many dead letters there are.
+func (s *Store) DeadLetterCount() int { return len(s.letters.letters) }
+
+// AddDeadLetters puts letters on disk. Call it before the state that passes their records is saved.
+func (s *Store) AddDeadLetters(letters ...DeadLetter) error { return s.saveLetters(linesOf(letters)) }
+
+// RemoveDeadLetters removes the letters of those ids that have one.
+func (s *Store) RemoveDeadLetters(ids ...int64) error {
+	var lines []letterLine
+	for _, id := range ids {
+		lines = s.appendRemoval(lines, DeadLetter{ExecutionID: id})
+	}
+	return s.saveLetters(lines)
+}
+
+// RemoveDeadLetterKeys removes the letters of those keys that have one.
+func (s *Store) RemoveDeadLetterKeys(keys ...string) error {
+	var lines []letterLine
+	for _, key := range keys {
+		lines = s.appendRemoval(lines, DeadLetter{Key: key})
+	}
+	return s.saveLetters(lines)
+}
+
+func (s *Store) appendRemoval(lines []letterLine, letter DeadLetter) []letterLine {
+	if old, found := s.letters.letters[letter.id()]; found {
+		letter.Phase, letter.Time = old.Phase, old.Time
+		return append(lines, letterLine{Version: letterVersion, DeadLetter: letter, Removed: true})
+	}
+	return lines
+}
+
+func (s *Store) saveLetters(lines []letterLine) error {
+	if len(lines) == 0 {
+		return nil
+	}
+	for _, line := range lines {
+		s.letters.apply(line)
+	}
+	return s.write(func() error { return s.letters.save(lines) })
 }

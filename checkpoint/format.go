@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"maps"
 	"os"
@@ -15,22 +16,32 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/textdecode"
 )
 
-const formatVersion = 1
+const formatVersion = 2
 
-// file is the checkpoint as it is stored. Every release must go on reading it.
-type file struct {
+// A line is one JSON object of a checkpoint file. The first holds a whole state. Each later one repeats the position,
+// and has only the ids, keys and marks that changed. Every release must go on reading it.
+type line struct {
 	Version       int               `json:"version"`
 	Cursor        *int64            `json:"cursor"`
 	CursorCreated time.Time         `json:"cursor_created,omitzero"`
 	Floor         int64             `json:"floor,omitempty"`
 	Selection     map[string]string `json:"selection"`
 	Instance      string            `json:"instance,omitempty"`
-	Unfinished    []int64           `json:"unfinished,omitempty"`
-	Unsent        []int64           `json:"unsent,omitempty"`
-	PartlySent    map[int64]int     `json:"partly_sent,omitempty"`
-	Doubted       map[int64]doubt   `json:"doubted,omitempty"`
+	Backend       string            `json:"backend,omitempty"`
 	Gaps          []Gap             `json:"gaps,omitempty"`
 	Updated       time.Time         `json:"updated"`
+
+	Unfinished []int64               `json:"unfinished,omitempty"`
+	Unsent     []int64               `json:"unsent,omitempty"`
+	PartlySent map[int64]int         `json:"partly_sent,omitempty"`
+	Doubted    map[int64]doubt       `json:"doubted,omitempty"`
+	Unanswered map[time.Time][]int64 `json:"unanswered,omitempty"`
+	OwedKeys   map[string]owedKey    `json:"owed_keys,omitempty"`
+	Marks      map[string]int64      `json:"marks,omitempty"`
+
+	Done         []int64  `json:"done,omitempty"`
+	DoneKeys     []string `json:"done_keys,omitempty"`
+	DroppedMarks []string `json:"dropped_marks,omitempty"`
 }
 
 type doubt struct {
@@ -38,27 +49,68 @@ type doubt struct {
 	RowVersion string    `json:"row_version,omitempty"`
 }
 
-func encode(s *State) ([]byte, error) {
-	f := file{
-		Version: formatVersion, Cursor: &s.Cursor, CursorCreated: s.CursorCreated, Floor: s.Floor, Selection: s.Selection, Instance: s.Instance,
-		PartlySent: map[int64]int{}, Doubted: map[int64]doubt{}, Gaps: s.Gaps, Updated: s.Updated,
+// owedKey is a Debt as it is stored.
+type owedKey struct {
+	Finished        bool      `json:"finished,omitempty"`
+	SpansSent       int       `json:"spans_sent,omitempty"`
+	DoubtedSince    time.Time `json:"doubted_since,omitzero"`
+	RowVersion      string    `json:"row_version,omitempty"`
+	UnansweredSince time.Time `json:"unanswered_since,omitzero"`
+}
+
+func encodeWhole(s *State) ([]byte, error) {
+	return encodeChanges(s, Changes{
+		IDs: slices.Sorted(maps.Keys(s.Owed)), Keys: slices.Collect(maps.Keys(s.OwedKeys)), Marks: slices.Collect(maps.Keys(s.Marks)),
+	})
+}
+
+func encodeChanges(s *State, changes Changes) ([]byte, error) {
+	l := line{
+		Version: formatVersion, Cursor: &s.Cursor, CursorCreated: s.CursorCreated, Floor: s.Floor,
+		Selection: s.Selection, Instance: s.Instance, Backend: s.Backend, Gaps: s.Gaps, Updated: s.Updated,
+		PartlySent: map[int64]int{}, Doubted: map[int64]doubt{}, Unanswered: map[time.Time][]int64{},
+		OwedKeys: map[string]owedKey{}, Marks: map[string]int64{},
 	}
-	for _, id := range slices.Sorted(maps.Keys(s.Owed)) {
-		debt := s.Owed[id]
-		if debt.Finished {
-			f.Unsent = append(f.Unsent, id)
+	for _, id := range changes.IDs {
+		if debt, owed := s.Owed[id]; owed {
+			l.addOwed(id, debt)
 		} else {
-			f.Unfinished = append(f.Unfinished, id)
-		}
-		if debt.SpansSent > 0 {
-			f.PartlySent[id] = debt.SpansSent
-		}
-		if !debt.DoubtedSince.IsZero() {
-			f.Doubted[id] = doubt{debt.DoubtedSince, debt.RowVersion}
+			l.Done = append(l.Done, id)
 		}
 	}
-	content, err := json.Marshal(f)
+	for _, key := range changes.Keys {
+		if debt, owed := s.OwedKeys[key]; owed {
+			l.OwedKeys[key] = owedKey(debt)
+		} else {
+			l.DoneKeys = append(l.DoneKeys, key)
+		}
+	}
+	for _, name := range changes.Marks {
+		if mark, kept := s.Marks[name]; kept {
+			l.Marks[name] = mark
+		} else {
+			l.DroppedMarks = append(l.DroppedMarks, name)
+		}
+	}
+	content, err := json.Marshal(l)
 	return append(content, '\n'), err
+}
+
+func (l *line) addOwed(id int64, debt Debt) {
+	if debt.Finished {
+		l.Unsent = append(l.Unsent, id)
+	} else {
+		l.Unfinished = append(l.Unfinished, id)
+	}
+	if debt.SpansSent > 0 {
+		l.PartlySent[id] = debt.SpansSent
+	}
+	if !debt.DoubtedSince.IsZero() {
+		l.Doubted[id] = doubt{debt.DoubtedSince, debt.RowVersion}
+	}
+	if since := debt.UnansweredSince.UTC(); !since.IsZero() {
+		l.Unanswered[since] = append(l.Unanswered[since], id)
+	}
 }
 
 // Read returns the state in a checkpoint file without taking its lock, or the zero State if there is no file.
@@ -71,43 +123,96 @@ func Read(path string) (*State, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the checkpoint: %w; check CHECKPOINT_FILE and its permissions", err)
 	}
-	state, err := decode(strings.TrimSpace(textdecode.String(content)))
+	state, err := decode(textdecode.String(content))
 	if err != nil {
 		return nil, fmt.Errorf("the checkpoint %s is left as it is, because %w", path, err)
 	}
 	return state, nil
 }
 
+var errDamaged = errors.New("it cannot be read; restore it from a backup, or follow \"The checkpoint is lost\" in docs/on-call.md, " +
+	"since a run without it sends everything again")
+
 func decode(text string) (*State, error) {
-	damaged := errors.New("it cannot be read; restore it, or move it away and pass --start-after-id with the last id that was shipped")
-	if cursor, err := strconv.ParseUint(text, 10, 63); err == nil {
+	if cursor, err := strconv.ParseUint(strings.TrimSpace(text), 10, 63); err == nil {
 		return &State{Cursor: int64(cursor), Floor: int64(cursor)}, nil
 	}
-	var f file
-	err := json.Unmarshal([]byte(text), &f)
-	if f.Version > formatVersion {
-		return nil, newerFormat(f.Version)
+	s := &State{}
+	decoder := json.NewDecoder(strings.NewReader(text))
+	for first := true; ; first = false {
+		rest := strings.TrimLeft(text[decoder.InputOffset():], " \r\n")
+		var l line
+		err := decoder.Decode(&l)
+		switch {
+		case l.Version > formatVersion:
+			return nil, newerFormat(l.Version)
+		case !first && errors.Is(err, io.EOF):
+			return s, nil
+		case !first && err != nil && !strings.Contains(rest, "\n"):
+			return s, nil // half a last line: the write did not finish, so nothing was done on the strength of it
+		case err != nil || !l.applyTo(s):
+			return nil, errDamaged
+		}
 	}
-	if err != nil || f.Version < 1 || f.Cursor == nil || *f.Cursor < 0 {
-		return nil, damaged
-	}
+}
 
-	s := &State{CursorCreated: f.CursorCreated, Floor: f.Floor, Selection: f.Selection, Instance: f.Instance, Updated: f.Updated}
-	for _, gap := range f.Gaps {
+// applyTo reports whether the line makes sense.
+func (l *line) applyTo(s *State) bool {
+	if l.Version < 1 || l.Cursor == nil || *l.Cursor < 0 {
+		return false
+	}
+	s.CursorCreated, s.Floor, s.Updated = l.CursorCreated, l.Floor, l.Updated
+	s.Selection, s.Instance, s.Backend = l.Selection, l.Instance, l.Backend
+	if l.Version == 1 && l.Floor >= *l.Cursor {
+		s.CursorCreated = time.Time{} // the cursor was put there by hand, past rows whose times version 1 did not note
+	}
+	s.Cursor, s.Gaps = 0, nil
+	for _, gap := range l.Gaps {
 		if gap.From <= s.Cursor || gap.To < gap.From {
-			return nil, damaged
+			return false
 		}
 		s.OweGap(gap)
 	}
-	for i, id := range slices.Concat(f.Unfinished, f.Unsent) {
-		d := f.Doubted[id]
-		s.Owe(id, Debt{Finished: i >= len(f.Unfinished), SpansSent: f.PartlySent[id], DoubtedSince: d.Since, RowVersion: d.RowVersion})
+	l.applyIDs(s)
+	l.applyKeys(s)
+	if s.Cursor > *l.Cursor {
+		return false
 	}
-	if s.Cursor > *f.Cursor {
-		return nil, damaged
+	s.Cursor = *l.Cursor
+	return true
+}
+
+func (l *line) applyIDs(s *State) {
+	unanswered := map[int64]time.Time{}
+	for since, ids := range l.Unanswered {
+		for _, id := range ids {
+			unanswered[id] = since
+		}
 	}
-	s.Cursor = *f.Cursor
-	return s, nil
+	for i, id := range slices.Concat(l.Unfinished, l.Unsent) {
+		s.Owe(id, Debt{
+			Finished: i >= len(l.Unfinished), SpansSent: l.PartlySent[id], UnansweredSince: unanswered[id],
+			DoubtedSince: l.Doubted[id].Since, RowVersion: l.Doubted[id].RowVersion,
+		})
+	}
+	for _, id := range l.Done {
+		delete(s.Owed, id)
+	}
+}
+
+func (l *line) applyKeys(s *State) {
+	for key, debt := range l.OwedKeys {
+		s.OweKey(key, Debt(debt))
+	}
+	for _, key := range l.DoneKeys {
+		delete(s.OwedKeys, key)
+	}
+	for name, mark := range l.Marks {
+		s.SetMark(name, mark)
+	}
+	for _, name := range l.DroppedMarks {
+		delete(s.Marks, name)
+	}
 }
 
 func newerFormat(version int) error {

@@ -1,7 +1,8 @@
 // Package checkpoint keeps, on disk, which executions have been shipped and which are still owed.
 //
-// A State is a cursor and the ids at or below it that are owed. A Store holds one under a lock, replaces its file
-// atomically, and keeps dead letters beside it.
+// A State is a cursor and the ids at or below it that are owed. Records that have no rising id, such as agents' turns,
+// have marks and owed keys in place of those. A Store holds a State under a lock, writes it so that a crash spoils
+// nothing, and keeps dead letters beside it.
 package checkpoint
 
 import (
@@ -23,21 +24,29 @@ type State struct {
 	Selection map[string]string
 	// Instance is the name that the traces' ids were made with.
 	Instance string
+	// Backend names where the traces went. It is empty when that is not known.
+	Backend string
 
 	Owed map[int64]Debt
 	Gaps []Gap // in order, and apart
 
+	// Marks say how far the records that are no executions have been read, and OwedKeys which of those are not done.
+	Marks    map[string]int64
+	OwedKeys map[string]Debt
+
 	Updated time.Time // when it was saved
 }
 
-// Debt is what is known of an owed execution. The zero Debt is that of an unfinished one.
+// Debt is what is known of an owed record. The zero Debt is that of an unfinished one.
 type Debt struct {
-	// Finished is set for an execution that was ready, but is not acknowledged.
+	// Finished is set for a record that was ready, but is not acknowledged.
 	Finished  bool
-	SpansSent int
+	SpansSent int // how many of its first spans the backend has
 	// DoubtedSince is when a row was first seen in a state that may not last, and RowVersion identifies what was seen.
 	DoubtedSince time.Time
 	RowVersion   string
+	// UnansweredSince is when a request left with some of the other spans, and got no answer. The backend may have them.
+	UnansweredSince time.Time
 }
 
 // Gap is a run of ids that had no row, but may yet commit.
@@ -54,6 +63,22 @@ func (s *State) Owe(id int64, debt Debt) {
 		s.Owed = map[int64]Debt{}
 	}
 	s.Owed[id] = debt
+}
+
+// OweKey notes a record that is not done. Deleting its key from OwedKeys says that it is.
+func (s *State) OweKey(key string, debt Debt) {
+	if s.OwedKeys == nil {
+		s.OwedKeys = map[string]Debt{}
+	}
+	s.OwedKeys[key] = debt
+}
+
+// SetMark sets one of the Marks.
+func (s *State) SetMark(name string, mark int64) {
+	if s.Marks == nil {
+		s.Marks = map[string]int64{}
+	}
+	s.Marks[name] = mark
 }
 
 // OweGap passes ids above the cursor that have no row yet.
@@ -113,5 +138,6 @@ func (s *State) MoveCursor(id int64) {
 func (s *State) Clone() *State {
 	clone := *s
 	clone.Selection, clone.Owed, clone.Gaps = maps.Clone(s.Selection), maps.Clone(s.Owed), slices.Clone(s.Gaps)
+	clone.Marks, clone.OwedKeys = maps.Clone(s.Marks), maps.Clone(s.OwedKeys)
 	return &clone
 }

@@ -22,9 +22,11 @@ type Store struct {
 
 	path     string
 	lock     *flock.Flock
-	letters  map[int64]DeadLetter
-	torn     bool // the dead-letter file ends in half a line
+	letters  *letterFile
 	reserved bool
+	// wholeBytes is the size of the file's first line, and appendedBytes that of the rest. Both are 0 until this Store
+	// has written the file.
+	wholeBytes, appendedBytes int
 }
 
 // Open locks a checkpoint and reads it and its dead letters. The system drops the lock when the process ends.
@@ -42,15 +44,16 @@ func Open(path string) (*Store, error) {
 		return nil, fmt.Errorf("%w (%s); let it finish, or stop it", ErrLocked, path)
 	}
 	if s.State, err = Read(path); err == nil {
-		s.letters, s.torn, err = readLetters(path)
+		s.letters, err = readLetters(path)
 	}
 	if err != nil {
 		s.Close()
 		return nil, err
 	}
-	// A letter is written before the checkpoint, so a crash can leave an id in both.
-	for id := range s.letters {
-		delete(s.State.Owed, id)
+	// A letter is written before the checkpoint, so a crash can leave a record in both.
+	for id := range s.letters.letters {
+		delete(s.State.Owed, id.execution)
+		delete(s.State.OwedKeys, id.key)
 	}
 	return s, nil
 }
@@ -70,21 +73,61 @@ func (s *Store) Save() error {
 			}
 		}
 	}
-	s.State.Updated = time.Now().UTC().Truncate(time.Millisecond)
-	content, err := encode(s.State)
-	if err != nil {
-		return s.writeError(err)
+	s.State.Updated = now()
+	return s.write(s.replaceFile)
+}
+
+// Changes names the entries of a State's Owed, OwedKeys and Marks that were set or deleted.
+type Changes struct {
+	IDs   []int64
+	Keys  []string
+	Marks []string
+}
+
+// SaveChanges is Save for a caller that knows all that has changed since the last save. Its cost follows the changes,
+// however much is owed: a large checkpoint gets a line added, until those lines are as large as the rest.
+func (s *Store) SaveChanges(changes Changes) error {
+	const small = 64 << 10
+	if s.wholeBytes < small || s.appendedBytes > s.wholeBytes {
+		return s.Save()
 	}
-	return s.write(func() error { return atomicfile.Write(s.path, content) })
+	s.State.Updated = now()
+	return s.write(func() error {
+		if s.wholeBytes == 0 { // the first attempt may have left half a line
+			return s.replaceFile()
+		}
+		content, err := encodeChanges(s.State, changes)
+		if err == nil {
+			err = atomicfile.Append(s.path, content)
+		}
+		if s.appendedBytes += len(content); err != nil {
+			s.wholeBytes = 0
+		}
+		return err
+	})
+}
+
+func now() time.Time { return time.Now().UTC().Truncate(time.Millisecond) }
+
+func (s *Store) replaceFile() error {
+	s.wholeBytes, s.appendedBytes = 0, 0
+	content, err := encodeWhole(s.State)
+	if err == nil {
+		err = atomicfile.Write(s.path, content)
+	}
+	if err == nil {
+		s.wholeBytes = len(content)
+	}
+	return err
 }
 
 // Reserve proves that the checkpoint can be replaced, without changing it, and sets disk space aside until Close.
 // If the disk then fills, the write that fails is made again in that space and still returns its error, so that a run
 // can record what it has sent, and stop.
 func (s *Store) Reserve() error {
-	const least, perID = 16 << 10, 24
+	const least, perID, perKey = 64 << 10, 24, 100
 	s.reserved = true
-	err := os.WriteFile(s.path+".reserve", make([]byte, least+perID*len(s.State.Owed)), 0o644)
+	err := os.WriteFile(s.path+".reserve", make([]byte, least+perID*len(s.State.Owed)+perKey*(len(s.State.OwedKeys)+len(s.State.Marks))), 0o644)
 	if old, readErr := os.ReadFile(s.path); err == nil && readErr == nil {
 		err = atomicfile.Write(s.path, old)
 	}

@@ -48,7 +48,7 @@ func (f *File) Commit() error {
 		f.Discard()
 		return err
 	}
-	return SyncFolder(f.path)
+	return syncFolder(f.path)
 }
 
 // Discard drops a replacement that was not committed.
@@ -70,8 +70,24 @@ func Write(path string, content []byte) error {
 	return f.Commit()
 }
 
-// SyncFolder makes the name of the file at path last through a power cut.
-func SyncFolder(path string) error {
+// Append adds to the file at path, and puts that on disk. A crash can leave a part of the content, so it suits lines.
+func Append(path string, content []byte) error {
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o644)
+	if err != nil {
+		return err
+	}
+	before, err := f.Stat()
+	if err == nil {
+		_, err = f.Write(content)
+	}
+	if err = errors.Join(err, f.Sync(), f.Close()); err == nil && before.Size() == 0 {
+		return syncFolder(path)
+	}
+	return err
+}
+
+// syncFolder makes the name of the file at path last through a power cut.
+func syncFolder(path string) error {
 	if runtime.GOOS == "windows" { // it has no such call
 		return nil
 	}
