@@ -15,6 +15,7 @@ type Config struct {
 	storageConfig
 	selectionConfig
 	contentConfig
+	pricesConfig
 	backendConfig
 	runningConfig
 

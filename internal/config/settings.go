@@ -13,6 +13,7 @@ var Settings = slices.Concat(
 	in(Range, rangeSettings),
 	in(Filters, filterSettings),
 	in(Content, contentSettings),
+	in(Content, priceSettings),
 	in(Privacy, privacySettings),
 	in(Backend, backendSettings),
 	in(State, stateSettings),
