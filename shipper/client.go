@@ -5,50 +5,16 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"sync"
 	"time"
-
-	"go.opentelemetry.io/otel/exporters/otlp/otlptrace"
-	tracepb "go.opentelemetry.io/proto/otlp/trace/v1"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/n8ntrace/n8ntrace/internal/httpclient"
 )
 
-// A verdict is what an answer means for its request.
-type verdict uint8
-
-const (
-	fatal verdict = iota
-	transient
-	tooLarge
-	refused
-	partlyRejected
-	accepted
-)
-
-type answer struct {
-	verdict    verdict
-	reason     string
-	said       string // the backend's own words, which upload adds to the reason
-	advice     string // likewise
-	retryAfter time.Duration
-}
-
-// The OTLP clients turn answers into untyped errors, and take a login page for success. So each transport writes what
-// it saw to the answer in the request's context.
-type answerKey struct{}
-
-func setAnswer(ctx context.Context, a answer) { *ctx.Value(answerKey{}).(*answer) = a }
-
-// partialSuccess reads OTLP's field of that name. Without rejected spans, its message is only a warning.
-func partialSuccess(rejected int64, message string) answer {
-	if rejected <= 0 {
-		return answer{verdict: accepted}
-	}
-	return answer{
-		verdict: partlyRejected, said: message,
-		reason: fmt.Sprintf("partial success: the backend rejected %d of the request's spans and kept the others", rejected),
-	}
+// A connection carries one request at a time, whose body comes in pieces.
+type connection interface {
+	send(ctx context.Context, body [][]byte) answer
+	close()
 }
 
 // A client makes single requests.
@@ -56,91 +22,111 @@ type client struct {
 	envelope
 	opts    Options
 	address string // the endpoint without anything secret in it
-	otlp    otlptrace.Client
-	release func()
+	connect func() (connection, error)
+
+	mu      sync.Mutex
+	idle    []connection
+	timeout time.Duration
 }
 
-func newClient(ctx context.Context, opts Options) (*client, error) {
+func newClient(opts Options) (*client, error) {
 	endpoint, err := url.Parse(opts.Endpoint)
 	if err != nil || endpoint.Host == "" || endpoint.Scheme != "http" && endpoint.Scheme != "https" {
 		return nil, errors.New("the endpoint is not an http or https URL")
 	}
-	c := &client{envelope: newEnvelope(opts), opts: opts, address: endpoint.Scheme + "://" + endpoint.Host + endpoint.EscapedPath()}
+	c := &client{
+		envelope: newEnvelope(opts), opts: opts, timeout: opts.Timeout,
+		address: endpoint.Scheme + "://" + endpoint.Host + endpoint.EscapedPath(),
+	}
 	switch opts.Protocol {
 	case "", "http/protobuf", "http/json":
-		c.otlp, c.release = newHTTPClient(endpoint, opts)
+		c.connect = func() (connection, error) { return newHTTPConnection(endpoint, opts), nil }
 	case "grpc":
-		c.otlp, c.release, err = newGRPCClient(endpoint, opts)
+		c.connect = func() (connection, error) { return newGRPCConnection(endpoint, opts) }
 	default:
-		err = fmt.Errorf("the protocol %q is none of http/protobuf, http/json and grpc", opts.Protocol)
+		return nil, fmt.Errorf("the protocol %q is none of http/protobuf, http/json and grpc", opts.Protocol)
 	}
-	if err == nil {
-		err = c.otlp.Start(context.WithoutCancel(ctx))
-	}
-	return c, err
+	return c, nil
 }
 
-func (c *client) close() {
-	_ = c.otlp.Stop(context.Background()) // it has nothing buffered, so it cannot fail to send anything
-	c.release()
-}
-
-// upload sends one request, with a part for each trace. It ignores cancellation: a request that is given up may still
-// arrive, and would be sent again.
+// upload sends one request, with a part for each trace.
 func (c *client) upload(ctx context.Context, parts [][]byte) answer {
-	ctx = context.WithoutCancel(ctx)
-	if c.opts.Timeout > 0 {
+	conn, timeout, err := c.take()
+	if err != nil {
+		return answer{reason: err.Error()}
+	}
+	if len(parts) > 0 {
+		// Spans that are given up may still arrive, and would be sent again.
+		ctx = context.WithoutCancel(ctx)
+	}
+	if timeout > 0 {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, c.opts.Timeout)
+		ctx, cancel = context.WithTimeout(ctx, timeout)
 		defer cancel()
 	}
-	var a answer
-	request, err := c.request(parts)
-	if err == nil {
-		err = c.otlp.UploadTraces(context.WithValue(ctx, answerKey{}, &a), request)
+	began := time.Now()
+	a := conn.send(ctx, c.wrap(parts))
+	if a.timedOut = a.unanswered && a.mayPass() && timeout > 0 && time.Since(began) >= timeout; a.timedOut {
+		a.reason, a.said = fmt.Sprintf("no answer within the timeout of %s", timeout), ""
+		c.extendTimeout(timeout)
+		c.close() // whatever silenced this connection has probably silenced the idle ones
 	}
-	if a == (answer{}) {
-		a.reason = fmt.Sprint("the request could not be made: ", err)
-		if ctx.Err() != nil {
-			a.verdict = transient
-		}
+	if a.unanswered {
+		conn.close()
+	} else {
+		c.putBack(conn)
 	}
 	if said := httpclient.Said(a.said, c.opts.Headers); said != "" {
 		a.reason += " (" + said + ")"
 	}
-	if a.advice != "" {
-		a.reason += "; " + a.advice
-	}
 	return a
 }
 
-func (c *client) request(parts [][]byte) ([]*tracepb.ResourceSpans, error) {
-	if len(parts) == 0 {
-		return nil, nil
+func (c *client) take() (conn connection, timeout time.Duration, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if last := len(c.idle) - 1; last >= 0 {
+		conn, c.idle = c.idle[last], c.idle[:last]
+	} else {
+		conn, err = c.connect()
 	}
-	scopes := make([]*tracepb.ScopeSpans, len(parts))
-	for i, part := range parts {
-		scopes[i] = &tracepb.ScopeSpans{}
-		if c.opts.Protocol != "http/json" {
-			// Unknown fields are marshalled as they are, so the spans need not be decoded to be sent.
-			scopes[i].ProtoReflect().SetUnknown(part)
-		} else if err := proto.Unmarshal(part, scopes[i]); err != nil {
-			return nil, err
-		}
-		scopes[i].Scope = c.scope
+	return conn, c.timeout, err
+}
+
+func (c *client) putBack(conn connection) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.idle = append(c.idle, conn)
+}
+
+// extendTimeout is called when one has run out. A backend that stores a request and answers just too late would
+// otherwise get it at every retry.
+func (c *client) extendTimeout(ranOut time.Duration) {
+	const shortest, longest = 30 * time.Second, 4 * time.Minute
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.timeout = max(c.timeout, shortest, min(2*ranOut, max(longest, 2*c.opts.Timeout)))
+}
+
+// close closes the idle connections.
+func (c *client) close() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, conn := range c.idle {
+		conn.close()
 	}
-	return []*tracepb.ResourceSpans{{Resource: c.resource, ScopeSpans: scopes}}, nil
+	c.idle = nil
 }
 
 // Probe sends a request without spans, to learn whether the endpoint is there and takes the credentials.
 func Probe(ctx context.Context, opts Options) error {
-	c, err := newClient(ctx, opts.normalized())
+	c, err := newClient(opts.normalized())
 	if err != nil {
 		return err
 	}
 	defer c.close()
-	if a := c.upload(ctx, nil); a.verdict != accepted {
-		return fmt.Errorf("%s: %s", c.address, a.reason)
+	if a := c.upload(ctx, nil); a.kind != accepted {
+		return fmt.Errorf("%s: %s", c.address, a.withAdvice())
 	}
 	return nil
 }

@@ -37,10 +37,10 @@ func NewEncoder(opts Options) *Encoder {
 
 // Encoded is a trace as it goes on the wire.
 type Encoded struct {
-	executionID int64
-	vocabulary  vocabulary
-	data        []byte // the "spans" fields of a ScopeSpans message
-	ends        []int  // where each span ends in data
+	name       traceName
+	vocabulary vocabulary
+	data       []byte // the "spans" fields of a ScopeSpans message
+	ends       []int  // where each span ends in data
 }
 
 // Len returns the number of spans.
@@ -57,11 +57,15 @@ func spanOf(field []byte) []byte {
 	return message
 }
 
-func (e *Encoded) spans(from, to int) []byte {
-	if from == 0 {
-		return e.data[:e.ends[to-1]]
+func (e *Encoded) spans(from, to int) []byte { return e.data[e.offset(from):e.offset(to)] }
+
+func (e *Encoded) sizeOf(from, to int) int { return e.offset(to) - e.offset(from) }
+
+func (e *Encoded) offset(span int) int {
+	if span == 0 {
+		return 0
 	}
-	return e.data[e.ends[from-1]:e.ends[to-1]]
+	return e.ends[span-1]
 }
 
 // scratch holds buffers in which a trace grows, so that what is queued has its exact size.
@@ -74,7 +78,7 @@ func (e *Encoder) Encode(trace *models.Trace) *Encoded {
 	e.vocabulary.shared(w, trace)
 	sharedSize := len(w.b)
 
-	encoded := &Encoded{executionID: trace.ExecutionID, vocabulary: e.vocabulary, ends: make([]int, len(trace.Spans))}
+	encoded := &Encoded{name: traceName{trace.ExecutionID, trace.Key}, vocabulary: e.vocabulary, ends: make([]int, len(trace.Spans))}
 	for i := range trace.Spans {
 		begin := len(w.b)
 		start := w.open(scopeSpansSpans)

@@ -2,40 +2,78 @@ package shipper
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/retrywait"
 )
 
-// exchange repeats a request for as long as its faults may pass. An answer that means "stop" comes back as an error.
-func (s *sender) exchange(ctx context.Context, parts [][]byte) (answer, error) {
-	schedule := retrywait.For(s.opts.RetryFor)
-	for {
-		if err := s.pace.enter(ctx); err != nil {
-			return answer{}, err
-		}
-		a := s.upload(ctx, parts)
-		if a.verdict == fatal {
-			// The place is not given back: nothing more should start.
-			return a, fmt.Errorf("cannot send to %s: %s", s.address, a.reason)
-		}
-		if a.verdict != transient {
-			s.pace.leave(true, 0)
+// exchange repeats a request for as long as the fault may be the backend's and may pass. So an answer that comes back
+// without an error is about this request: it was stored, is in doubt, or should be split or set aside.
+func (d *delivery) exchange(ctx context.Context, r request) (answer, error) {
+	// A request that fails so often is compared with an empty one, to learn whether its content is the cause.
+	const failuresBeforeComparing = 3
+	for failures := 0; ; {
+		a, err := d.attempt(ctx, r)
+		switch {
+		case err != nil:
+			return a, err
+		case d.inDoubt(a):
+			return a, d.awaitEndpoint(ctx, a)
+		case a.kind == blocked:
+			return a, d.requireLetIn(ctx)
+		case !a.mayPass():
+			d.schedule = nil
 			return a, nil
 		}
 
-		wait, again := schedule.Next(a.retryAfter)
-		if !again && a.retryAfter > 0 {
-			return a, fmt.Errorf("cannot send to %s: %s; it asks for a wait of %s, which RETRY_FOR (%s) does not leave, so run again later",
-				s.address, a.reason, a.retryAfter.Round(time.Second), s.opts.RetryFor)
-		} else if !again {
-			return a, fmt.Errorf("cannot send to %s: %s; gave up after RETRY_FOR (%s), so check that it is up and run again",
-				s.address, a.reason, s.opts.RetryFor)
+		if d.schedule == nil {
+			d.schedule = retrywait.For(d.opts.RetryFor)
 		}
-		s.pace.leave(false, a.retryAfter)
-		s.opts.Logger.Warn("request failed; trying again", "endpoint", s.address, "error", a.reason, "wait", wait.Round(time.Millisecond).String())
-		if err := retrywait.Sleep(ctx, wait); err != nil {
+		wait, again := d.schedule.Next(a.retryAfter)
+		divisible := a.timedOut && len(r.parts) > 1
+		if a.kind != busy && !divisible {
+			d.noteFailure()
+			if failures++; d.narrowing && failures == 1 || failures%failuresBeforeComparing == 0 || !again {
+				if works, err := d.endpointWorks(ctx); works || err != nil {
+					d.narrowing, d.schedule = true, nil
+					return a, err
+				}
+			}
+		}
+		if !again {
+			return a, d.gaveUp(a)
+		}
+		if err := d.wait(ctx, wait, a); err != nil || divisible {
+			return a, err
+		}
+	}
+}
+
+func (d *delivery) noteFailure() {
+	if d.firstFailure.IsZero() {
+		d.firstFailure = time.Now()
+	}
+}
+
+// requireLetIn returns an error if the backend blocks every request.
+func (s *sender) requireLetIn(ctx context.Context) error {
+	_, err := s.exchangeEmpty(ctx, retrywait.For(s.opts.RetryFor))
+	return err
+}
+
+// exchangeEmpty repeats an empty request until it is accepted or refused.
+func (s *sender) exchangeEmpty(ctx context.Context, schedule *retrywait.Schedule) (answer, error) {
+	for {
+		a, err := s.attempt(ctx, request{})
+		switch {
+		case err != nil:
+			return a, err
+		case a.kind == blocked:
+			return a, s.cannotSend(a)
+		case !a.mayPass():
+			return a, nil
+		}
+		if err := s.backOff(ctx, schedule, a); err != nil {
 			return a, err
 		}
 	}

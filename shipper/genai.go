@@ -103,12 +103,12 @@ func writeParameters(w *wire, parameters string) {
 // writePayload sends a whole chat as the conventions' messages, and anything else as it is.
 func writePayload(w *wire, direction string, p models.Payload) {
 	if p.Chat && !p.Truncated {
-		if chat, err := jsondoc.Parse(p.Text); err == nil {
+		if chat, err := jsondoc.Parse(p.Whole()); err == nil {
 			w.text("gen_ai."+direction+".messages", string(appendMessages(nil, chat)))
 			return
 		}
 	}
-	w.text("n8n."+direction, p.Text)
+	w.payload("n8n."+direction, p)
 }
 
 func appendMessages(out []byte, chat models.Value) []byte {

@@ -5,9 +5,8 @@ import (
 	"fmt"
 	"net/url"
 	"strings"
+	"time"
 
-	"go.opentelemetry.io/otel/exporters/otlp/otlptrace"
-	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracegrpc"
 	collectorpb "go.opentelemetry.io/proto/otlp/collector/trace/v1"
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc"
@@ -15,12 +14,24 @@ import (
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/encoding/gzip"
+	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/mem"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/n8ntrace/n8ntrace/internal/buildinfo"
 )
 
-func newGRPCClient(endpoint *url.URL, opts Options) (otlptrace.Client, func(), error) {
+const exportMethod = "/opentelemetry.proto.collector.trace.v1.TraceService/Export"
+
+type grpcConnection struct {
+	conn    *grpc.ClientConn
+	headers metadata.MD
+}
+
+func newGRPCConnection(endpoint *url.URL, opts Options) (connection, error) {
 	security := insecure.NewCredentials()
 	if endpoint.Scheme == "https" {
 		security = credentials.NewTLS(opts.TLS)
@@ -29,53 +40,88 @@ func newGRPCClient(endpoint *url.URL, opts Options) (otlptrace.Client, func(), e
 		grpc.WithTransportCredentials(security),
 		grpc.WithUserAgent("n8ntrace/" + buildinfo.Version()),
 		grpc.WithDisableServiceConfig(),
-		grpc.WithUnaryInterceptor(judgeCall),
+		// This ends a silent call that has no timeout. Servers hang up on a client that pings more often.
+		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: 5 * time.Minute}),
+		grpc.WithDefaultCallOptions(grpc.ForceCodecV2(piecesCodec{})),
 	}
 	if opts.Gzip {
 		dial = append(dial, grpc.WithDefaultCallOptions(grpc.UseCompressor(gzip.Name)))
 	}
 	conn, err := grpc.NewClient(endpoint.Host, dial...)
 	if err != nil {
-		return nil, nil, fmt.Errorf("the gRPC endpoint cannot be used: %w", err)
+		return nil, fmt.Errorf("the gRPC endpoint cannot be used: %w", err)
 	}
-	return otlptracegrpc.NewClient(
-		otlptracegrpc.WithGRPCConn(conn),
-		otlptracegrpc.WithHeaders(opts.Headers),
-		otlptracegrpc.WithTimeout(0),
-		otlptracegrpc.WithMaxRequestSize(0),
-		otlptracegrpc.WithRetry(otlptracegrpc.RetryConfig{Enabled: false}),
-	), func() { _ = conn.Close() }, nil
+	return &grpcConnection{conn: conn, headers: metadata.New(opts.Headers)}, nil
 }
 
-func judgeCall(ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
-	err := invoke(ctx, method, request, reply, conn, opts...)
-	if err != nil {
-		setAnswer(ctx, judgeStatus(status.Convert(err)))
-		return err
+func (c *grpcConnection) close() { _ = c.conn.Close() }
+
+func (c *grpcConnection) send(ctx context.Context, body [][]byte) answer {
+	var (
+		reply   collectorpb.ExportTraceServiceResponse
+		server  peer.Peer
+		trailer metadata.MD
+	)
+	err := c.conn.Invoke(metadata.NewOutgoingContext(ctx, c.headers), exportMethod, body, &reply, grpc.Peer(&server), grpc.Trailer(&trailer))
+	if err == nil {
+		return partialSuccess(reply.GetPartialSuccess().GetRejectedSpans(), reply.GetPartialSuccess().GetErrorMessage())
 	}
-	partial := reply.(*collectorpb.ExportTraceServiceResponse).GetPartialSuccess()
-	setAnswer(ctx, partialSuccess(partial.GetRejectedSpans(), partial.GetErrorMessage()))
-	return nil
+	s := status.Convert(err)
+	// A status that came without a trailer is the client's own.
+	broken := len(trailer) == 0 && (s.Code() == codes.Unavailable || s.Code() == codes.Internal || s.Code() == codes.Canceled)
+	if broken || s.Code() == codes.DeadlineExceeded {
+		return noAnswer(s.Message(), server.Addr != nil)
+	}
+	return readStatus(s)
 }
 
-func judgeStatus(s *status.Status) answer {
-	a := answer{verdict: transient, reason: "gRPC " + s.Code().String(), said: s.Message()}
-	switch s.Code() {
-	case codes.InvalidArgument:
-		a.verdict = refused
-	case codes.ResourceExhausted: // the code for both a rate limit and a size limit
-		if strings.Contains(s.Message(), "larger than max") {
-			a.verdict = tooLarge
-		}
-	case codes.Unauthenticated, codes.PermissionDenied:
-		a.verdict, a.advice = fatal, "check OTEL_EXPORTER_OTLP_HEADERS"
-	case codes.Unimplemented, codes.NotFound, codes.FailedPrecondition:
-		a.verdict, a.advice = fatal, "check OTEL_EXPORTER_OTLP_ENDPOINT and its protocol"
-	}
+// readStatus retries only what OTLP allows a client to retry.
+func readStatus(s *status.Status) answer {
+	a := answer{kind: blocked, reason: "gRPC " + s.Code().String(), said: s.Message(), advice: "OTLP forbids a retry after that code, so see the backend's log"}
+	invited := false
 	for _, detail := range s.Details() {
 		if info, ok := detail.(*errdetails.RetryInfo); ok {
-			a.retryAfter = info.GetRetryDelay().AsDuration()
+			invited, a.retryAfter = true, info.GetRetryDelay().AsDuration()
 		}
 	}
+	switch code := s.Code(); code {
+	case codes.Unavailable, codes.Aborted:
+		a.kind, a.advice = busy, ""
+	case codes.Canceled, codes.DataLoss:
+		a.kind, a.advice = failed, ""
+	case codes.InvalidArgument:
+		a.kind, a.advice = refused, ""
+	case codes.ResourceExhausted, codes.OutOfRange: // servers use these for their size limit too
+		if strings.Contains(s.Message(), "larger than max") || strings.Contains(s.Message(), "too large") {
+			a.kind, a.advice = tooLarge, ""
+		} else if invited {
+			a.kind, a.advice = busy, ""
+		} else if code == codes.ResourceExhausted {
+			a.kind, a.advice = fatal, "it names no time at which to try again, so check its quota and its limits"
+		}
+	case codes.PermissionDenied:
+		a.advice = "check OTEL_EXPORTER_OTLP_HEADERS"
+	case codes.Unauthenticated:
+		a.kind, a.advice = fatal, "check OTEL_EXPORTER_OTLP_HEADERS"
+	case codes.Unimplemented, codes.NotFound:
+		a.kind, a.advice = fatal, "check OTEL_EXPORTER_OTLP_ENDPOINT and its protocol"
+	}
 	return a
+}
+
+// piecesCodec lets gRPC send a request that is already encoded.
+type piecesCodec struct{}
+
+func (piecesCodec) Name() string { return "proto" }
+
+func (piecesCodec) Marshal(body any) (mem.BufferSlice, error) {
+	var buffers mem.BufferSlice
+	for _, piece := range body.([][]byte) {
+		buffers = append(buffers, mem.SliceBuffer(piece))
+	}
+	return buffers, nil
+}
+
+func (piecesCodec) Unmarshal(data mem.BufferSlice, reply any) error {
+	return proto.Unmarshal(data.Materialize(), reply.(proto.Message))
 }

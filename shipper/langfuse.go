@@ -45,13 +45,13 @@ func (langfuse) span(w *wire, trace *models.Trace, span *models.Span) {
 		w.text("langfuse.observation.level", "ERROR")
 		w.text("langfuse.observation.status_message", span.Failure.Message)
 	}
-	w.text("langfuse.observation.input", span.Input.Text)
-	w.text("langfuse.observation.output", span.Output.Text)
+	w.payload("langfuse.observation.input", span.Input)
+	w.payload("langfuse.observation.output", span.Output)
 
 	if isRoot(span) {
 		w.flag("", "langfuse.internal.as_root")
-		w.text("langfuse.trace.input", span.Input.Text)
-		w.text("langfuse.trace.output", span.Output.Text)
+		w.payload("langfuse.trace.input", span.Input)
+		w.payload("langfuse.trace.output", span.Output)
 		for _, a := range trace.Custom {
 			if a.Key == "" || strings.HasPrefix(a.Key, "n8n.") || slices.Contains(langfuseOwnKeys, a.Key) {
 				a.Key = customPrefix + a.Key

@@ -11,15 +11,6 @@ import (
 	"log/slog"
 	"math"
 	"time"
-
-	"go.opentelemetry.io/otel/attribute"
-	"go.opentelemetry.io/otel/sdk/resource"
-	commonpb "go.opentelemetry.io/proto/otlp/common/v1"
-	resourcepb "go.opentelemetry.io/proto/otlp/resource/v1"
-	"google.golang.org/protobuf/proto"
-
-	"github.com/n8ntrace/n8ntrace/internal/buildinfo"
-	"github.com/n8ntrace/n8ntrace/internal/safetext"
 )
 
 // Options say where and how to send. A limit of zero is no limit.
@@ -29,7 +20,7 @@ type Options struct {
 	Headers  map[string]string
 	TLS      *tls.Config
 	Gzip     bool
-	Timeout  time.Duration // for one request
+	Timeout  time.Duration // for one request; it grows once it has run out
 
 	// Langfuse selects Langfuse's attribute names, in place of OpenTelemetry's GenAI conventions.
 	Langfuse    bool
@@ -52,6 +43,9 @@ type Options struct {
 	RetryFor    time.Duration // how long to retry a passing fault; negative is for ever
 	// ExpectRefusals reports refused traces even when the backend accepts nothing else.
 	ExpectRefusals bool
+	// ReportDoubt is for a caller that can ask the backend what it has. Each attempt is then reported as Sending, and
+	// one that may have been stored ends as InDoubt instead of being repeated.
+	ReportDoubt bool
 
 	Logger *slog.Logger
 }
@@ -69,32 +63,4 @@ func (o Options) normalized() Options {
 	o.Concurrency = max(o.Concurrency, 1)
 	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
 	return o
-}
-
-// An envelope is what a request holds besides spans.
-type envelope struct {
-	resource *resourcepb.Resource
-	scope    *commonpb.InstrumentationScope
-	// room is what a request has left for traces, each of which takes perTrace bytes more than its spans.
-	room, perTrace int
-}
-
-func newEnvelope(opts Options) envelope {
-	attributes := []attribute.KeyValue{attribute.String("service.name", "n8n")}
-	for key, value := range opts.Resource {
-		attributes = append(attributes, attribute.String(safetext.Valid(key), safetext.Valid(value)))
-	}
-	e := envelope{
-		resource: &resourcepb.Resource{},
-		scope:    &commonpb.InstrumentationScope{Name: "n8ntrace", Version: buildinfo.Version()},
-	}
-	for _, kv := range resource.NewSchemaless(attributes...).Attributes() {
-		e.resource.Attributes = append(e.resource.Attributes, &commonpb.KeyValue{
-			Key: string(kv.Key), Value: &commonpb.AnyValue{Value: &commonpb.AnyValue_StringValue{StringValue: kv.Value.AsString()}},
-		})
-	}
-	// Tags and lengths; the scope's allowance is fixed so that a longer version does not move where fields are cut.
-	const framing, scopeAllowance = 16, 96
-	e.room, e.perTrace = opts.MaxRequestBytes-proto.Size(e.resource)-framing, max(scopeAllowance, proto.Size(e.scope)+framing)
-	return e
 }

@@ -13,6 +13,7 @@ type pacer struct {
 	mu                     sync.Mutex
 	changed                chan struct{}
 	inFlight, allowed, max int
+	holds                  int       // while there is one, only empty requests start
 	notBefore              time.Time // Retry-After holds for every request
 }
 
@@ -20,11 +21,11 @@ func newPacer(concurrency int) *pacer {
 	return &pacer{changed: make(chan struct{}), allowed: concurrency, max: concurrency}
 }
 
-func (p *pacer) enter(ctx context.Context) error {
+func (p *pacer) enter(ctx context.Context, hasSpans bool) error {
 	for ctx.Err() == nil {
 		p.mu.Lock()
 		wait, changed := time.Until(p.notBefore), p.changed
-		free := wait <= 0 && p.inFlight < p.allowed
+		free := wait <= 0 && p.inFlight < p.allowed && (p.holds == 0 || !hasSpans)
 		if free {
 			p.inFlight++
 		}
@@ -57,6 +58,23 @@ func (p *pacer) leave(healthy bool, retryAfter time.Duration) {
 	if until := time.Now().Add(retryAfter); until.After(p.notBefore) {
 		p.notBefore = until
 	}
+	p.announce()
+}
+
+func (p *pacer) holdSpans() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.holds++
+}
+
+func (p *pacer) releaseSpans() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.holds--
+	p.announce()
+}
+
+func (p *pacer) announce() {
 	close(p.changed)
 	p.changed = make(chan struct{})
 }

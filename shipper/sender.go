@@ -2,147 +2,150 @@ package shipper
 
 import (
 	"context"
+	"fmt"
 	"sync"
+	"time"
+
+	"github.com/n8ntrace/n8ntrace/internal/retrywait"
 )
 
-// A sender acts on the backend's answers: it splits what is too large, and narrows a refusal down to its trace.
+// A sender holds what all requests share: their pace, and what the backend's answers have taught so far.
 type sender struct {
 	*client
 	pace   *pacer
 	report func([]Result) error
 
-	suspects suspects
+	doubts     doubts
+	rejections rejections
 
-	mu          sync.Mutex
-	learnedRoom int
+	mu sync.Mutex
+	// A request has no more bytes of traces than the backend takes, nor than it answers in time.
+	roomTaken, roomInTime int
+	lastStored            time.Time // when the latest request left whose spans were stored
 }
 
 func newSender(c *client, report func([]Result) error) *sender {
-	return &sender{client: c, pace: newPacer(c.opts.Concurrency), report: report, learnedRoom: c.room}
+	return &sender{client: c, pace: newPacer(c.opts.Concurrency), report: report, roomTaken: c.room, roomInTime: c.room}
 }
 
-// currentRoom returns how many bytes of traces a request may have, after what the backend has called too large.
-func (s *sender) currentRoom() int {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.learnedRoom
+// A request has a part for each of its traces, and is empty if it has none.
+type request struct {
+	parts  [][]byte
+	traces []*outgoing // those to report on
 }
 
-func (s *sender) learnTooLarge(bytes int) {
+// attempt sends a request once. An answer that means "stop" comes back as an error.
+// After an error the request keeps its place among those in flight, so that nothing more starts.
+func (s *sender) attempt(ctx context.Context, r request) (answer, error) {
+	hasSpans := len(r.parts) > 0
+	if err := s.pace.enter(ctx, hasSpans); err != nil {
+		return answer{}, err
+	}
+	if err := s.reportAttempt(r, Sending, ""); err != nil {
+		return answer{}, err
+	}
+	left := time.Now()
+	a := s.upload(ctx, r.parts)
+	if hasSpans {
+		s.learn(a, left, sizeOf(r.parts)+len(r.parts)*s.perTrace)
+	} else if ctx.Err() != nil {
+		return a, context.Cause(ctx)
+	}
+
+	var err error
+	if hasSpans && s.inDoubt(a) {
+		s.pace.holdSpans() // until awaitEndpoint has had an answer
+		s.doubts.remember(r.traces, a.reason)
+		err = s.reportAttempt(r, InDoubt, a.reason)
+	} else if !a.stored() {
+		err = s.reportAttempt(r, NotSent, a.reason)
+	}
+	if err == nil && a.kind == fatal {
+		err = s.cannotSend(a)
+	}
+	if err == nil {
+		s.pace.leave(!a.mayPass(), a.retryAfter)
+	}
+	return a, err
+}
+
+func (s *sender) inDoubt(a answer) bool { return a.kind == lost && s.opts.ReportDoubt }
+
+func (s *sender) reportAttempt(r request, outcome Outcome, reason string) error {
+	if !s.opts.ReportDoubt || len(r.traces) == 0 {
+		return nil
+	}
+	return s.report(resultsOf(r.traces, outcome, reason))
+}
+
+// learn adjusts the size of later requests to the answer that one of so many bytes got.
+func (s *sender) learn(a answer, left time.Time, bytes int) {
 	const smallest = 16_000
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.learnedRoom = min(s.learnedRoom, max(bytes/2, smallest))
+	switch {
+	case a.kind == tooLarge:
+		s.roomTaken = min(s.roomTaken, max(bytes/2, smallest))
+	case a.timedOut:
+		s.roomInTime = min(s.roomInTime, max(bytes/2, smallest))
+	case a.stored():
+		if left.After(s.lastStored) {
+			s.lastStored = left
+		}
+		if time.Since(left) < s.opts.Timeout/2 {
+			s.roomInTime += min(s.roomInTime/4, s.room-s.roomInTime)
+		}
+	}
 }
 
-// A delivery is the requests that one batch takes.
-type delivery struct {
-	*sender
-	refused  []Result
-	accepted bool
+func (s *sender) currentRoom() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return min(s.roomTaken, s.roomInTime)
 }
 
-func (s *sender) deliver(ctx context.Context, parcels []*parcel) error {
-	d := delivery{sender: s}
-	if err := d.send(ctx, parcels); err != nil {
-		return err
-	}
-	return s.weighRefusals(ctx, d.refused, d.accepted)
+// storedSince reports whether the backend has stored spans that left after a moment.
+func (s *sender) storedSince(moment time.Time) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.lastStored.After(moment)
 }
 
-// send delivers whole traces in one request, or in halves if need be.
-func (d *delivery) send(ctx context.Context, parcels []*parcel) error {
-	if len(parcels) == 1 {
-		return d.sendAlone(ctx, parcels[0])
+// endpointWorks sends a request that nothing in a trace can be wrong with.
+func (s *sender) endpointWorks(ctx context.Context) (bool, error) {
+	a, err := s.attempt(ctx, request{})
+	if err == nil && a.kind == blocked {
+		err = s.cannotSend(a)
 	}
-	parts, bytes := make([][]byte, len(parcels)), 0
-	for i, p := range parcels {
-		parts[i] = p.rest()
-		bytes += len(parts[i]) + d.perTrace
-	}
-	if bytes <= d.currentRoom() {
-		a, err := d.exchange(ctx, parts)
-		switch {
-		case err != nil:
-			return err
-		case a.verdict == tooLarge:
-			d.learnTooLarge(bytes)
-		case a.verdict != refused:
-			return d.finish(parcels, a)
-		}
-	}
-	half := len(parcels) / 2
-	if err := d.send(ctx, parcels[:half]); err != nil {
-		return err
-	}
-	return d.send(ctx, parcels[half:])
+	return a.endpointWorks(), err
 }
 
-func (d *delivery) finish(parcels []*parcel, a answer) error {
-	outcome := Accepted
-	if a.verdict == partlyRejected {
-		outcome = PartlyRejected
+// backOff waits before the next attempt, or returns an error when the schedule has run out.
+func (s *sender) backOff(ctx context.Context, schedule *retrywait.Schedule, a answer) error {
+	wait, again := schedule.Next(a.retryAfter)
+	if !again {
+		return s.gaveUp(a)
 	}
-	results := make([]Result, len(parcels))
-	for i, p := range parcels {
-		p.sent = p.Len()
-		results[i] = p.result(outcome, a.reason)
-	}
-	d.accepted = true
-	return d.report(results)
+	return s.wait(ctx, wait, a)
 }
 
-// sendAlone delivers one trace. If it takes several requests they go in order, and each is reported, so that a later
-// run can go on where this one stops.
-func (d *delivery) sendAlone(ctx context.Context, p *parcel) error {
-	room, reported := d.room-d.perTrace, false
-	for p.sent < p.Len() {
-		end, a, err := d.sendPart(ctx, p, &room)
-		if err != nil {
-			return err
-		}
-		if a.verdict == tooLarge || a.verdict == refused {
-			if !reported {
-				d.refused = append(d.refused, p.result(Refused, a.reason))
-			}
-			return nil
-		}
-
-		p.sent, d.accepted = end, true
-		switch {
-		case reported:
-		case a.verdict == partlyRejected: // at once, or a stop before the last part would hide the loss
-			err, reported = d.report([]Result{p.result(PartlyRejected, a.reason)}), true
-		case end == p.Len():
-			err = d.report([]Result{p.result(Accepted, "")})
-		default:
-			err = d.report([]Result{p.result(InProgress, "")})
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
+func (s *sender) wait(ctx context.Context, wait time.Duration, a answer) error {
+	s.opts.Logger.Warn("request failed; trying again", "endpoint", s.address, "error", a.withAdvice(), "wait", wait.Round(time.Millisecond).String())
+	return retrywait.Sleep(ctx, wait)
 }
 
-// sendPart sends as many of the next spans as the backend has room for, which may be one with its fields cut.
-// It returns the index after the last.
-func (d *delivery) sendPart(ctx context.Context, p *parcel, room *int) (end int, a answer, err error) {
-	const smallestSpan = 2000
-	for {
-		for end = p.sent + 1; end < p.Len() && len(p.spans(p.sent, end+1)) <= *room; {
-			end++
-		}
-		part := p.spans(p.sent, end)
-		a, err = d.exchange(ctx, [][]byte{part})
-		for size := len(part) / 2; err == nil && a.verdict == tooLarge && end == p.sent+1 && size >= smallestSpan; size /= 2 {
-			d.learnTooLarge(2 * size)
-			a, err = d.exchange(ctx, [][]byte{cutSpan(part, size, p.vocabulary)})
-		}
-		if err != nil || a.verdict != tooLarge || end == p.sent+1 {
-			return end, a, err
-		}
-		*room = len(part) / 2
-		d.learnTooLarge(len(part))
+func (s *sender) cannotSend(a answer) error {
+	return fmt.Errorf("cannot send to %s: %s", s.address, a.withAdvice())
+}
+
+func (s *sender) gaveUp(a answer) error {
+	switch {
+	case a.advice != "":
+		a.advice = fmt.Sprintf("gave up after RETRY_FOR (%s); %s", s.opts.RetryFor, a.advice)
+	case a.retryAfter > 0:
+		a.advice = fmt.Sprintf("it asks for a wait of %s, which RETRY_FOR (%s) does not leave, so run again later", a.retryAfter.Round(time.Second), s.opts.RetryFor)
+	default:
+		a.advice = fmt.Sprintf("gave up after RETRY_FOR (%s), so check that it is up and run again", s.opts.RetryFor)
 	}
+	return s.cannotSend(a)
 }

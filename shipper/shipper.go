@@ -8,45 +8,9 @@ import (
 	"time"
 )
 
-// Outcome is what became of a trace.
-type Outcome uint8
-
-// The outcomes.
-const (
-	// Accepted means that the backend has the whole trace.
-	Accepted Outcome = iota
-	// InProgress means that it has the first SpansSent spans of a trace that takes several requests.
-	InProgress
-	// Refused means that it will not take the spans after the first SpansSent.
-	Refused
-	// PartlyRejected means that it dropped some spans of the request and did not say which. Sending the trace again
-	// would repeat the others.
-	PartlyRejected
-)
-
-// Result reports on one trace.
-type Result struct {
-	ExecutionID int64
-	Outcome     Outcome
-	SpansSent   int
-	Reason      string
-}
-
-// A parcel is a trace on its way.
-type parcel struct {
-	*Encoded
-	sent int // spans that the backend has
-}
-
-func (p *parcel) rest() []byte { return p.spans(p.sent, p.Len()) }
-
-func (p *parcel) result(outcome Outcome, reason string) Result {
-	return Result{ExecutionID: p.executionID, Outcome: outcome, SpansSent: p.sent, Reason: reason}
-}
-
 // A batch is the traces of one request.
 type batch struct {
-	parcels      []*parcel
+	traces       []*outgoing
 	spans, bytes int
 }
 
@@ -76,7 +40,7 @@ type Shipper struct {
 // Cancelling ctx stops it gently: requests in flight are answered and reported, and no others start.
 func New(ctx context.Context, opts Options, report func([]Result) error) (*Shipper, error) {
 	opts = opts.normalized()
-	client, err := newClient(ctx, opts)
+	client, err := newClient(opts)
 	if err != nil {
 		return nil, err
 	}
@@ -105,11 +69,11 @@ func New(ctx context.Context, opts Options, report func([]Result) error) (*Shipp
 // Ship queues a trace, without the first spansSent spans, which an earlier run delivered. It blocks while the queue is
 // full, and returns an error once the Shipper has stopped.
 func (s *Shipper) Ship(trace *Encoded, spansSent int) error {
-	p := &parcel{Encoded: trace, sent: min(max(spansSent, 0), trace.Len())}
-	if p.sent == trace.Len() {
-		return s.sender.report([]Result{p.result(Accepted, "")})
+	t := &outgoing{Encoded: trace, sent: min(max(spansSent, 0), trace.Len()), history: s.sender.doubts.take(trace.name)}
+	if t.spansLeft() == 0 {
+		return s.sender.report([]Result{t.result(Accepted, "")})
 	}
-	spans, bytes, room := p.Len()-p.sent, len(p.rest())+s.sender.perTrace, s.sender.currentRoom()
+	spans, bytes, room := t.spansLeft(), t.bytesLeft()+s.sender.perTrace, s.sender.currentRoom()
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -121,12 +85,12 @@ func (s *Shipper) Ship(trace *Encoded, spansSent int) error {
 		return err
 	}
 
-	if len(s.open.parcels) == 0 && s.opts.MaxRequestDelay > 0 {
+	if len(s.open.traces) == 0 && s.opts.MaxRequestDelay > 0 {
 		s.deadline.Reset(s.opts.MaxRequestDelay)
 	}
-	s.open = batch{append(s.open.parcels, p), s.open.spans + spans, s.open.bytes + bytes}
+	s.open = batch{append(s.open.traces, t), s.open.spans + spans, s.open.bytes + bytes}
 	s.unanswered += spans
-	if s.open.spans >= s.opts.MaxRequestSpans || s.open.bytes >= room || len(s.open.parcels) >= s.opts.MaxRequestTraces {
+	if s.open.spans >= s.opts.MaxRequestSpans || s.open.bytes >= room || len(s.open.traces) >= s.opts.MaxRequestTraces {
 		s.closeBatch()
 	}
 	if s.unanswered > s.opts.SoftQueueLimit {
@@ -138,7 +102,7 @@ func (s *Shipper) Ship(trace *Encoded, spansSent int) error {
 // queueIsFull bounds the bytes that wait for a sender: the database holds the backlog better than memory does.
 // A batch that has begun is finished first, or its delay would close it half empty.
 func (s *Shipper) queueIsFull(room int) bool {
-	return len(s.open.parcels) == 0 && s.queued >= room/2
+	return len(s.open.traces) == 0 && s.queued >= room/2
 }
 
 func (s *Shipper) pause() error {
@@ -157,7 +121,11 @@ func (s *Shipper) Flush() error {
 	if err != nil {
 		return err
 	}
-	return s.sender.settleSuspects(s.stopped)
+	if err = s.sender.settleRejections(s.stopped); err != nil {
+		s.stop(err)
+	}
+	s.sender.doubts.restartSchedule()
+	return err
 }
 
 // Close waits for the requests in flight. What was not flushed is not sent. It returns the first error of report,
@@ -171,7 +139,7 @@ func (s *Shipper) Close() error {
 }
 
 func (s *Shipper) closeBatch() {
-	if len(s.open.parcels) > 0 {
+	if len(s.open.traces) > 0 {
 		s.queue, s.queued, s.open = append(s.queue, s.open), s.queued+s.open.bytes, batch{}
 		s.changed.Broadcast()
 	}
@@ -201,7 +169,7 @@ func (s *Shipper) work() {
 		s.changed.Broadcast()
 
 		s.mu.Unlock()
-		if err := s.sender.deliver(s.stopped, next.parcels); err != nil {
+		if err := s.sender.deliver(s.stopped, next.traces); err != nil {
 			s.stop(err)
 		}
 		s.mu.Lock()

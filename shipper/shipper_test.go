@@ -97,7 +97,9 @@ func (r *rig) shipAll(n int64, spans, bytes int) error {
 
 func (r *rig) spansPerRequest() (counts []int) {
 	for _, request := range r.Requests() {
-		counts = append(counts, len(request.Spans))
+		if len(request.Spans) > 0 {
+			counts = append(counts, len(request.Spans))
+		}
 	}
 	return counts
 }
@@ -227,7 +229,7 @@ func TestAnswersThatStopAtOnce(t *testing.T) {
 		err := fmt.Sprint(r.shipAll(3, 1, 0))
 		Contains(t, "the error", err, advice)
 		Lacks(t, "the error", err, "secret", "\x1b")
-		Equal(t, advice+": requests and results", []int{len(r.Requests()), len(r.results)}, []int{1, 0})
+		Equal(t, advice+": requests with spans, and results", []int{len(r.spansPerRequest()), len(r.results)}, []int{1, 0})
 	}
 }
 

@@ -4,11 +4,17 @@ import (
 	"slices"
 
 	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/n8ntrace/n8ntrace/models"
 )
 
 // Field numbers of OTLP's trace messages.
 const (
-	scopeSpansSpans = 2
+	requestResourceSpans                       = 1
+	resourceSpansResource, resourceSpansScopes = 1, 2
+	resourceAttributes                         = 1
+	scopeSpansScope, scopeSpansSpans           = 1, 2
+	scopeName, scopeVersion                    = 1, 2
 
 	spanTraceID, spanSpanID, spanParentID, spanName, spanKind = 1, 2, 4, 5, 6
 	spanStart, spanEnd, spanAttributes                        = 7, 8, 9
@@ -85,6 +91,15 @@ func (w *wire) textIn(field protowire.Number, prefix, name, value string) {
 func (w *wire) text(name, value string) {
 	if value != "" {
 		w.textIn(spanAttributes, "", name, value)
+	}
+}
+
+// payload writes a span attribute, unless it is empty, without joining the payload's parts first.
+func (w *wire) payload(name string, p models.Payload) {
+	if size := len(p.Before) + len(p.Text) + len(p.After); size > 0 {
+		w.key(spanAttributes, "", name, 1+protowire.SizeBytes(size))
+		w.header(valueString, size)
+		w.b = append(append(append(w.b, p.Before...), p.Text...), p.After...)
 	}
 }
 

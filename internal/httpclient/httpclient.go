@@ -18,6 +18,8 @@ func NewTransport(tlsConfig *tls.Config, connections int) *http.Transport {
 	transport := http.DefaultTransport.(*http.Transport).Clone()
 	transport.TLSClientConfig = tlsConfig.Clone()
 	transport.MaxIdleConnsPerHost = connections
+	// Without pings, an HTTP/2 connection that has gone silent would be used for every retry.
+	transport.HTTP2 = &http.HTTP2Config{SendPingTimeout: 15 * time.Second, PingTimeout: 15 * time.Second}
 	return transport
 }
 
