@@ -1,0 +1,2 @@
+// Package api reads executions through n8n's public API.
+package api
