@@ -6,6 +6,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/internal/config"
 	"github.com/n8ntrace/n8ntrace/internal/otlpread"
+	"github.com/n8ntrace/n8ntrace/internal/prices"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 	"github.com/n8ntrace/n8ntrace/internal/waterfall"
@@ -15,8 +16,8 @@ var inspectCommand = command{
 	name:     "inspect",
 	argument: "ID",
 	summary:  "Show one execution as it would be shipped",
-	about: "It draws the steps in order, with models and tools under their agent, and tokens as in→out, or ~in→out for an estimate. " +
-		"--json gives every attribute. It sends nothing.",
+	about: "It draws the steps in order, with models and tools under their agent, tokens as in→out, and what they cost. " +
+		"A ~ marks an estimate. --json gives every attribute. It sends nothing.",
 	examples: []string{"n8ntrace inspect 42", "n8ntrace inspect 42 --json --redact-pii email"},
 	flags:    []config.Setting{{Group: "Inspect", Flag: "all", Help: "Show every run of a long loop."}},
 	groups:   []config.Group{config.Content, config.Privacy, config.Source, config.Reporting},
@@ -52,6 +53,10 @@ func inspect(ctx context.Context, s *session) error {
 	return s.result(traceReport{spans[0].TraceID, spans}, func() {
 		opts := s.drawing()
 		opts.Unfolded = s.isSet("all")
-		waterfall.Draw(s.stdout, spans, opts)
+		waterfall.DrawTrace(s.stdout, item.Trace, opts)
+		if used := prices.OfTrace(item.Trace); !used.IsZero() {
+			s.line("")
+			s.printCostNotes(used)
+		}
 	})
 }

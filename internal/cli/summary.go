@@ -8,7 +8,9 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/n8ntrace/n8ntrace/internal/display"
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
+	"github.com/n8ntrace/n8ntrace/internal/prices"
 )
 
 func (s *session) printSummary(sum pipeline.Summary) {
@@ -93,4 +95,20 @@ func (s *session) printTokens(sum pipeline.Summary) {
 			comma(all.EstimatedCalls), plural(all.Calls, "call"), 100*float64(all.EstimatedCalls)/float64(all.Calls))
 		s.field("", `The usual cause is "Use Responses API" on an OpenAI Chat Model.`)
 	}
+}
+
+// printCostNotes says how far the tokens and costs above can be trusted.
+func (s *session) printCostNotes(used prices.Totals) {
+	for _, note := range display.CostNotes(used, s.cfg != nil && s.cfg.Prices != nil) {
+		for _, line := range s.page().Labelled(note.Label, note.Text) {
+			s.line("%s", line)
+		}
+	}
+}
+
+// page is the terminal for tables and sentences, which read best in 80 columns.
+func (s *session) page() display.Terminal {
+	const widest = 80
+	drawing := s.drawing()
+	return display.Terminal{Width: min(drawing.Width, widest), Color: drawing.Color}
 }

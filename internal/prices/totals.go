@@ -66,6 +66,16 @@ func Of(span *models.Span) (t Totals) {
 	return t
 }
 
+// OfTrace returns the totals of all spans of a trace.
+func OfTrace(trace *models.Trace) (t Totals) {
+	for i := range trace.Spans {
+		if span := &trace.Spans[i]; span.Call != nil {
+			t = t.Plus(Of(span))
+		}
+	}
+	return t
+}
+
 // lacksCounts tells a call whose counts n8n did not keep from one that is not charged, such as a pinned one.
 func lacksCounts(span *models.Span) bool {
 	for _, attribute := range span.Metadata {

@@ -3,13 +3,12 @@ package waterfall
 import (
 	"fmt"
 	"io"
+	"math"
 	"strings"
 	"time"
 
-	"github.com/rivo/uniseg"
-
-	"github.com/n8ntrace/n8ntrace/internal/otlpread"
-	"github.com/n8ntrace/n8ntrace/internal/safetext"
+	"github.com/n8ntrace/n8ntrace/internal/display"
+	"github.com/n8ntrace/n8ntrace/models"
 )
 
 // Options say how to draw.
@@ -19,59 +18,65 @@ type Options struct {
 	Unfolded bool // show every run of a long loop
 }
 
-// Terminal colors.
-const (
-	bold    = "1"
-	dim     = "2"
-	red     = "31"
-	green   = "32"
-	yellow  = "33"
-	blue    = "34"
-	magenta = "35"
-	cyan    = "36"
-)
-
-var kindColors = map[string]string{"agent": magenta, "chain": magenta, "generation": green, "embedding": green, "tool": cyan, "retriever": cyan}
+var kindColors = map[string]display.Style{
+	"agent": display.Magenta, "chain": display.Magenta, "generation": display.Green, "embedding": display.Green,
+	"tool": display.Cyan, "retriever": display.Cyan,
+}
 
 const durationWidth = 7
 
 type canvas struct {
-	Options
+	display.Terminal
 	root                  *node
 	name, kind, bar, note int // the columns' widths
 }
 
-// Draw writes a trace, whose root must come first and each parent before its children.
-func Draw(w io.Writer, spans []otlpread.Span, opts Options) {
-	c := canvas{Options: opts, root: build(spans)}
+// DrawTrace writes a trace.
+func DrawTrace(w io.Writer, trace *models.Trace, opts Options) {
+	c := canvas{Terminal: display.Terminal{Width: opts.Width, Color: opts.Color}, root: build(trace)}
 	top := c.root.row("")
-	top.kind, top.note = c.root.Attributes.Text("langfuse.observation.status", "n8n.span.status"), c.root.total().String()
+	top.kind, top.usage = c.root.Status, usageText(c.root.total())
 	rows := append([]row{top}, c.root.rows("", opts.Unfolded)...)
 	c.measure(rows)
 
-	heading := fmt.Sprintf("Execution %v, %s, trace %s", metadata(c.root.Span, "n8n.execution.id"), c.root.Start.Format(time.RFC3339), c.root.TraceID)
-	fmt.Fprintln(w, c.paint(dim, shorten(heading, c.Width)))
+	fmt.Fprintln(w, c.Paint(display.Dim, display.Shorten(heading(trace), c.Width)))
 	for i, r := range rows {
-		style := ""
+		style := display.Plain
 		if i == 0 {
-			style = bold
+			style = display.Bold
 		}
 		fmt.Fprintln(w, c.line(r, style))
 		if r.problem != "" {
-			indent := strings.NewReplacer("├─", "│ ", "└─", "  ").Replace(r.branch)
-			fmt.Fprintln(w, c.paint(dim, indent)+c.paint(r.color(), shorten("! "+r.problem, c.Width-uniseg.StringWidth(indent))))
+			fmt.Fprintln(w, c.below(r, r.color(), "! "+r.problem))
+		}
+		for _, detail := range r.details {
+			fmt.Fprintln(w, c.below(r, display.Dim, "↳ "+detail))
 		}
 	}
+}
+
+func heading(trace *models.Trace) string {
+	what := fmt.Sprint("Execution ", trace.ExecutionID)
+	if id, ok := strings.CutPrefix(trace.Key, "agent:"); ok {
+		what = "Agent turn " + id
+	} else if id, ok := strings.CutPrefix(trace.Key, "assistant:"); ok {
+		what = "Assistant run " + id
+	}
+	when := "not started"
+	if start := trace.Spans[0].Start; start.Unix() > 0 {
+		when = start.Format(time.RFC3339)
+	}
+	return fmt.Sprintf("%s, %s, trace %s", what, when, trace.ID)
 }
 
 // measure gives the waterfall what the text leaves, and on a narrow terminal gives up the type first.
 func (c *canvas) measure(rows []row) {
 	const mostBar, gaps, narrow = 40, 4, 64
-	leastBar := c.Width / 6
+	leastBar := c.Width / 8
 	for _, r := range rows {
-		c.name = max(c.name, uniseg.StringWidth(r.branch+safetext.Printable(r.name)))
+		c.name = max(c.name, display.Width(r.branch+r.name))
 		c.kind = max(c.kind, min(len(r.kind), len("generation")))
-		c.note = max(c.note, uniseg.StringWidth(safetext.Printable(r.note)))
+		c.note = max(c.note, display.Width(r.note(math.MaxInt)))
 	}
 	if c.Width < narrow {
 		c.kind = 0
@@ -87,30 +92,36 @@ func (c *canvas) measure(rows []row) {
 	c.bar = max(1, min(room-c.name-c.note, mostBar))
 }
 
-func (r row) color() string {
+func (r row) color() display.Style {
 	switch {
 	case r.failed:
-		return red
+		return display.Red
 	case r.problem != "":
-		return yellow
+		return display.Yellow
 	case kindColors[r.kind] != "":
 		return kindColors[r.kind]
 	default:
-		return blue
+		return display.Blue
 	}
 }
 
-func (c *canvas) line(r row, nameStyle string) string {
-	branch := shorten(r.branch, c.name)
-	line := c.paint(dim, branch) + c.paint(nameStyle, pad(r.name, c.name-uniseg.StringWidth(branch)))
+func (c *canvas) line(r row, nameStyle display.Style) string {
+	branch := display.Shorten(r.branch, c.name)
+	line := c.Paint(display.Dim, branch) + c.Paint(nameStyle, display.Pad(r.name, c.name-display.Width(branch)))
 	if c.kind > 0 {
-		line += " " + c.paint(dim, pad(r.kind, c.kind))
+		line += " " + c.Paint(display.Dim, display.Pad(r.kind, c.kind))
 	}
-	line += fmt.Sprintf(" %*s ", durationWidth, brief(r.duration())) + c.paint(r.color(), c.waterfall(r.spans))
-	return strings.TrimRight(line+" "+shorten(r.note, c.note), " ")
+	line += fmt.Sprintf(" %*s ", durationWidth, display.Duration(r.duration())) + c.Paint(r.color(), c.waterfall(r.spans))
+	return strings.TrimRight(line+" "+r.note(c.note), " ")
 }
 
-func (c *canvas) waterfall(spans []*otlpread.Span) string {
+// below returns a line that belongs under a row.
+func (c *canvas) below(r row, style display.Style, text string) string {
+	indent := display.Shorten(strings.NewReplacer("├─", "│ ", "└─", "  ").Replace(r.branch), c.Width)
+	return c.Paint(display.Dim, indent) + c.Paint(style, display.Shorten(text, c.Width-display.Width(indent)))
+}
+
+func (c *canvas) waterfall(spans []*models.Span) string {
 	cells := []rune(strings.Repeat("·", c.bar))
 	total := max(c.root.End.Sub(c.root.Start), 1)
 	cell := func(t time.Time) int {
@@ -122,47 +133,4 @@ func (c *canvas) waterfall(spans []*otlpread.Span) string {
 		}
 	}
 	return string(cells)
-}
-
-func (c *canvas) paint(style, text string) string {
-	if !c.Color || style == "" || text == "" {
-		return text
-	}
-	return "\x1b[" + style + "m" + text + "\x1b[0m"
-}
-
-func brief(d time.Duration) string {
-	switch {
-	case d < time.Second:
-		return fmt.Sprintf("%dms", d.Milliseconds())
-	case d < 100*time.Second:
-		return fmt.Sprintf("%.1fs", d.Seconds())
-	case d < 100*time.Minute:
-		return fmt.Sprintf("%.1fm", d.Minutes())
-	case d < 100*time.Hour:
-		return fmt.Sprintf("%.1fh", d.Hours())
-	default:
-		return fmt.Sprintf("%.0fd", d.Hours()/24)
-	}
-}
-
-// shorten makes text printable, and no wider than so many cells.
-func shorten(text string, width int) string {
-	if text = safetext.Printable(text); uniseg.StringWidth(text) <= width {
-		return text
-	}
-	if width <= 0 {
-		return ""
-	}
-	used, end := 0, 0
-	for clusters := uniseg.NewGraphemes(text); clusters.Next() && used+clusters.Width() < width; {
-		used += clusters.Width()
-		_, end = clusters.Positions()
-	}
-	return text[:end] + "…"
-}
-
-func pad(text string, width int) string {
-	text = shorten(text, width)
-	return text + strings.Repeat(" ", max(0, width-uniseg.StringWidth(text)))
 }

@@ -4,16 +4,21 @@ package waterfall
 import (
 	"cmp"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
+	"unicode"
 
-	"github.com/n8ntrace/n8ntrace/internal/otlpread"
+	"github.com/n8ntrace/n8ntrace/internal/display"
+	"github.com/n8ntrace/n8ntrace/internal/prices"
+	"github.com/n8ntrace/n8ntrace/models"
 )
 
-// A node is a span and those that are drawn under it. In a trace each step of a workflow is the child of the one
+// A node is a span and those that are drawn under it. In an execution's trace each step is the child of the one
 // before, which no terminal is wide enough for. So steps are listed under the root, and only models and tools are
 // indented under their agent.
 type node struct {
-	*otlpread.Span
+	*models.Span
 	children []*node
 	after    string // the step that fed it, if that is not the one above it
 }
@@ -21,30 +26,45 @@ type node struct {
 // A row is a line of the drawing: one span, or the later runs of a node, folded.
 type row struct {
 	branch, name, kind string
-	spans              []*otlpread.Span
-	note, problem      string
-	failed             bool
+	spans              []*models.Span
+	// Right of the bar are a model or a tool, its tokens and cost, and remarks.
+	callee, usage, remark string
+	// Below the row are its problem, and details such as the executions that it started.
+	problem string
+	failed  bool
+	details []string
 }
 
-func metadata(span *otlpread.Span, key string) any {
-	return cmp.Or(span.Attributes["langfuse.observation.metadata."+key], span.Attributes[key])
+func metadata(span *models.Span, key string) (text string, found bool) {
+	for _, attribute := range span.Metadata {
+		if attribute.Key == key {
+			return attribute.Text, true
+		}
+	}
+	return "", false
 }
 
-func kindOf(span *otlpread.Span) string {
-	return span.Attributes.Text("langfuse.observation.type", "n8n.span.type")
+func problemOf(span *models.Span) string {
+	if span.Failure != nil {
+		return cmp.Or(span.Failure.Message, span.Failure.Type, "failed")
+	}
+	return span.Warning
 }
 
-func problemOf(span *otlpread.Span) string {
-	return cmp.Or(span.Attributes.Text("langfuse.observation.status_message", "n8n.span.warning"), span.Error)
+// isStep reports whether a span is a step of a workflow, and not a helper of an agent or one of a node's models.
+func isStep(span *models.Span) bool {
+	_, isHelper := metadata(span, "n8n.agent.parent")
+	_, isNodesModel := metadata(span, "n8n.node.name")
+	return !isHelper && !isNodesModel
 }
 
-func build(spans []otlpread.Span) *node {
-	root := &node{Span: &spans[0]}
-	byID, previous := map[string]*node{root.ID: root}, root
-	for i := range spans[1:] {
-		n := &node{Span: &spans[i+1]}
+func build(trace *models.Trace) *node {
+	root := &node{Span: &trace.Spans[0]}
+	byID, previous := map[models.SpanID]*node{root.ID: root}, root
+	for i := range trace.Spans[1:] {
+		n := &node{Span: &trace.Spans[i+1]}
 		parent := cmp.Or(byID[n.ParentID], root)
-		if byID[n.ID] = n; metadata(n.Span, "n8n.agent.parent") == nil {
+		if byID[n.ID] = n; trace.Key == "" && isStep(n.Span) {
 			if parent != previous && parent != root {
 				n.after = parent.Name
 			}
@@ -97,31 +117,63 @@ func (n *node) rows(indent string, unfolded bool) (rows []row) {
 }
 
 func (n *node) row(branch string) row {
-	r := row{branch: branch, name: n.Name, kind: kindOf(n.Span), spans: []*otlpread.Span{n.Span}, problem: problemOf(n.Span), failed: n.Failed}
-	r.note = join(n.Attributes.Text("gen_ai.request.model"), n.own().String())
+	r := row{
+		branch: branch, name: n.Name, kind: string(n.Type), spans: []*models.Span{n.Span},
+		usage: usageText(prices.Of(n.Span)), problem: problemOf(n.Span), failed: n.Failure != nil, details: details(n.Span),
+	}
+	if n.Call != nil {
+		r.callee = n.Call.Model
+	} else if n.Tool != nil && !isSameName(n.Tool.Name, n.Name) { // an MCP node has many tools
+		r.callee = n.Tool.Name
+	}
 	for _, mark := range []string{"pinned", "inherited"} {
-		if metadata(n.Span, "n8n.node."+mark) != nil {
-			r.note = join(r.note, mark)
+		if _, marked := metadata(n.Span, "n8n.node."+mark); marked {
+			r.remark = join(r.remark, mark)
 		}
 	}
 	if n.after != "" {
-		r.note = join(r.note, "after "+n.after)
+		r.remark = join(r.remark, "after "+n.after)
 	}
 	return r
 }
 
+// isSameName overlooks the characters that n8n replaces when it names a tool after its node.
+func isSameName(tool, node string) bool {
+	words := func(name string) []string {
+		return strings.FieldsFunc(name, func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) })
+	}
+	return slices.EqualFunc(words(tool), words(node), strings.EqualFold)
+}
+
+// details names the other executions that a span is tied to, and what happened during it.
+func details(span *models.Span) (lines []string) {
+	for _, tie := range [...]struct{ key, format string }{
+		{"n8n.execution.parent_id", "started by execution %s"},
+		{"n8n.execution.retry_of", "a retry of execution %s"},
+		{"n8n.node.sub_executions", "ran a sub-workflow: execution %s"},
+	} {
+		if ids, ok := metadata(span, tie.key); ok {
+			lines = append(lines, fmt.Sprintf(tie.format, strings.ReplaceAll(strings.Trim(ids, `["]`), `","`, ", ")))
+		}
+	}
+	for _, event := range span.Events {
+		lines = append(lines, event.Name)
+	}
+	return lines
+}
+
 func foldedRow(branch string, runs []*node) row {
-	r := row{branch: branch, name: fmt.Sprintf("%d more × %s", len(runs), runs[0].Name), kind: kindOf(runs[0].Span)}
-	var used tokens
+	r := row{branch: branch, name: fmt.Sprintf("%d more × %s", len(runs), runs[0].Name), kind: string(runs[0].Type)}
+	var used prices.Totals
 	failures := 0
 	for _, run := range runs {
-		r.spans, used = append(r.spans, run.Span), used.plus(run.total())
+		r.spans, used = append(r.spans, run.Span), used.Plus(run.total())
 		if problemOf(run.Span) != "" {
 			failures++
 		}
 	}
-	if r.note = used.String(); failures > 0 {
-		r.note = join(r.note, fmt.Sprintf("%d failed", failures))
+	if r.usage = usageText(used); failures > 0 {
+		r.remark = fmt.Sprintf("%d failed", failures)
 	}
 	return r
 }
@@ -133,6 +185,15 @@ func (r row) duration() (total time.Duration) {
 	return total
 }
 
+// note returns what stands right of the bar. Where that is too wide, the figures are the last to be cut.
+func (r row) note(width int) string {
+	callee := r.callee
+	if r.usage != "" {
+		callee = display.Shorten(callee, width-display.Width(r.usage)-1)
+	}
+	return display.Shorten(join(join(callee, r.usage), r.remark), width)
+}
+
 func join(a, b string) string {
 	if a == "" || b == "" {
 		return a + b
@@ -140,35 +201,23 @@ func join(a, b string) string {
 	return a + " " + b
 }
 
-type tokens struct {
-	in, out   int64
-	estimated bool
-}
-
-func (t tokens) plus(u tokens) tokens {
-	return tokens{t.in + u.in, t.out + u.out, t.estimated || u.estimated}
-}
-
-func (t tokens) String() string {
+func usageText(t prices.Totals) string {
 	switch {
-	case t.in+t.out == 0:
-		return ""
-	case t.estimated:
-		return fmt.Sprintf("~%d→%d", t.in, t.out)
+	case t.Calls == 0 && t.UncountedCalls > 0 && t.CostUSD == 0:
+		return "no counts"
+	case t.Calls == 0:
+		return display.Cost(t, t.CostUSD)
+	case t.EstimatedCalls > 0:
+		return fmt.Sprintf("~%d→%d %s", t.Input, t.Output, display.Cost(t, t.CostUSD))
 	default:
-		return fmt.Sprintf("%d→%d", t.in, t.out)
+		return fmt.Sprintf("%d→%d %s", t.Input, t.Output, display.Cost(t, t.CostUSD))
 	}
 }
 
-func (n *node) own() tokens {
-	a := n.Attributes
-	return tokens{a.Int("gen_ai.usage.input_tokens"), a.Int("gen_ai.usage.output_tokens"), metadata(n.Span, "n8n.usage.estimated") != nil}
-}
-
-func (n *node) total() tokens {
-	total := n.own()
+func (n *node) total() prices.Totals {
+	total := prices.Of(n.Span)
 	for _, child := range n.children {
-		total = total.plus(child.total())
+		total = total.Plus(child.total())
 	}
 	return total
 }
