@@ -14,6 +14,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/internal/source"
 	"github.com/n8ntrace/n8ntrace/internal/source/postgres"
+	"github.com/n8ntrace/n8ntrace/internal/source/sqldb"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
@@ -79,11 +80,30 @@ type database struct {
 	connection *pgx.ConnConfig
 }
 
+// PostgresOptions say how to read a PostgreSQL database.
+type PostgresOptions struct {
+	postgres.Server
+	sqldb.Options
+}
+
 // Postgres returns how to read the PostgreSQL database that is named.
-func (c *Config) Postgres() postgres.Options {
-	return postgres.Options{
-		Connection: c.database.connection, Schema: c.database.schema, Prefix: c.database.prefix,
-		RetryFor: c.Shipping.RetryFor, NeedMetadata: c.Selection.RequireMetadata,
+func (c *Config) Postgres() PostgresOptions {
+	d := &c.database
+	return PostgresOptions{postgres.Server{Connection: d.connection, Schema: d.schema, FromDSN: d.dsn != ""}, c.sqlOptions()}
+}
+
+func (c *Config) sqlOptions() sqldb.Options {
+	return sqldb.Options{Prefix: c.database.prefix, RetryFor: c.Shipping.RetryFor, NeedMetadata: c.Selection.RequireMetadata}
+}
+
+// sqlOpener reads the options late, because a command may change how long to wait.
+func (c *Config) sqlOpener(newConn func() sqldb.Conn) opener {
+	return func(ctx context.Context, bundles source.Bundles, log *slog.Logger) (source.Source, error) {
+		db, err := sqldb.Open(ctx, newConn(), c.sqlOptions(), bundles, log)
+		if err != nil {
+			return nil, err
+		}
+		return db, nil
 	}
 }
 
@@ -106,13 +126,7 @@ func (c *Config) resolveDatabase() (_ opener, err error) {
 		d.connection.ConnectTimeout = d.timeout
 	}
 	c.Secrets = append(c.Secrets, d.connection.Password)
-	return func(ctx context.Context, bundles source.Bundles, log *slog.Logger) (source.Source, error) {
-		db, err := postgres.Open(ctx, c.Postgres(), bundles, log)
-		if err != nil {
-			return nil, err
-		}
-		return db, nil
-	}, nil
+	return c.sqlOpener(func() sqldb.Conn { return postgres.New(c.Postgres().Server) }), nil
 }
 
 func (d *database) fromParts() (*pgx.ConnConfig, error) {

@@ -3,6 +3,7 @@
 package testkit
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,8 +34,19 @@ type Postgres struct {
 // unpacked is where `make test` puts the servers for a user who cannot install them.
 var unpacked = Root("bin", "servers", "usr")
 
-// FindProgram looks where packages put PostgreSQL's programs, and on PATH.
+// otherServer returns the folder with the programs of a PostgreSQL to test on in place of the installed one, or "".
+func otherServer() string { return os.Getenv("TEST_POSTGRES_BIN") }
+
+// FindProgram looks in TEST_POSTGRES_BIN, where packages put PostgreSQL's programs, and on PATH.
 func FindProgram(name string) (string, error) {
+	if folder := otherServer(); folder != "" {
+		if _, err := os.Stat(filepath.Join(folder, "initdb")); err != nil {
+			return "", fmt.Errorf("TEST_POSTGRES_BIN must name the folder that has initdb, pg_ctl and postgres: %w", err)
+		}
+		if path, err := exec.LookPath(filepath.Join(folder, name)); err == nil {
+			return filepath.Abs(path)
+		}
+	}
 	for _, pattern := range []string{
 		"/usr/lib/postgresql/*/bin", "/usr/pgsql-*/bin", "/opt/homebrew/opt/postgresql*/bin", "/usr/local/opt/postgresql*/bin", "/usr/sbin",
 		unpacked + "/lib/postgresql/*/bin", unpacked + "/sbin",
@@ -84,7 +96,10 @@ func FreePort() (int, error) {
 }
 
 // StartPostgres creates and starts a server, with a template database for each corpus.
-func StartPostgres() (_ *Postgres, err error) {
+func StartPostgres() (*Postgres, error) { return newServer((*Postgres).create) }
+
+// newServer gives a server its port and its folder, which setUp fills.
+func newServer(setUp func(*Postgres) error) (_ *Postgres, err error) {
 	pg := &Postgres{}
 	if pg.Port, err = FreePort(); err != nil {
 		return nil, err
@@ -92,7 +107,7 @@ func StartPostgres() (_ *Postgres, err error) {
 	if pg.Dir, err = os.MkdirTemp("", "n8ntrace-pg-"); err != nil {
 		return nil, err
 	}
-	if err := pg.create(); err != nil {
+	if err := cmp.Or(GiveAway(pg.Dir), setUp(pg)); err != nil {
 		pg.Stop()
 		return nil, err
 	}
@@ -100,7 +115,7 @@ func StartPostgres() (_ *Postgres, err error) {
 }
 
 func (pg *Postgres) create() error {
-	if err := errors.Join(GiveAway(pg.Dir), pg.WriteFile("password", Password)); err != nil {
+	if err := pg.WriteFile("password", Password); err != nil {
 		return err
 	}
 	if err := pg.Run("initdb", "-D", "data", "-U", "postgres", "-E", "UTF8", "--locale=C", "--no-sync", "-A", "md5", "--pwfile=password"); err != nil {

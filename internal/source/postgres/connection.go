@@ -1,165 +1,137 @@
+// Package postgres connects sqldb to a PostgreSQL server, in a way that never holds up n8n.
 package postgres
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"log/slog"
-	"slices"
-	"strings"
-	"sync"
+	"net"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/n8ntrace/n8ntrace/internal/retrywait"
+	"github.com/n8ntrace/n8ntrace/internal/source/sqldb"
 )
 
-// queryTimeout ends a query on a connection that has gone silent. It allows for the largest row on a slow link.
-const queryTimeout = 10 * time.Minute
-
-// A connection runs single read-only statements, and connects again when it must.
-type connection struct {
-	config   *pgx.ConnConfig
-	retryFor time.Duration
-	log      *slog.Logger
-
-	mu        sync.Mutex
-	conn      *pgx.Conn
-	wasOnline bool
+// Server says which database to read.
+type Server struct {
+	Connection *pgx.ConnConfig
+	Schema     string
+	// FromDSN is set if PG_DSN gave the connection, so that advice names the settings that count.
+	FromDSN bool
 }
 
-func newConnection(config *pgx.ConnConfig, retryFor time.Duration, log *slog.Logger) *connection {
-	config = config.Copy()
-	// Unnamed statements outside a transaction are what a transaction pooler accepts.
-	config.DefaultQueryExecMode = pgx.QueryExecModeExec
-	config.RuntimeParams["client_encoding"] = "UTF8"
-	if config.RuntimeParams["application_name"] == "" {
-		config.RuntimeParams["application_name"] = "n8ntrace"
+// Conn is an sqldb.Conn. Each statement is a read-only transaction of its own, sent in one piece.
+type Conn struct {
+	server Server
+	conn   *pgx.Conn // nil until it is needed
+
+	// moved counts the bytes that have passed in either direction.
+	moved atomic.Int64
+	// silences counts, by statement, the tries in a row that got no answer.
+	silences map[string]int
+	// quietAt is the position in the log at which a standby was last seen to rest.
+	quietAt float64
+}
+
+// New returns a connection that is made when it is first used.
+func New(server Server) *Conn {
+	server.Connection = server.Connection.Copy()
+	// Unnamed statements are what a transaction pooler accepts.
+	server.Connection.DefaultQueryExecMode = pgx.QueryExecModeExec
+	params := server.Connection.RuntimeParams
+	params["client_encoding"], params["application_name"] = "UTF8", cmp.Or(params["application_name"], "n8ntrace")
+	server.Connection.ConnectTimeout = cmp.Or(server.Connection.ConnectTimeout, usualSilenceLimit)
+	return &Conn{server: server, silences: map[string]int{}}
+}
+
+// Name says where the database is.
+func (c *Conn) Name() string {
+	config := c.server.Connection
+	return fmt.Sprintf("%s at %s:%d", config.Database, config.Host, config.Port)
+}
+
+// Close hangs up. After an interrupted statement it first lets pgx ask the server to cancel that.
+func (c *Conn) Close() {
+	if c.conn == nil {
+		return
 	}
-	return &connection{config: config, retryFor: retryFor, log: log}
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	_ = c.conn.Close(ctx) // nothing was written
+	select {
+	case <-c.conn.PgConn().CleanupDone():
+	case <-ctx.Done():
+		_ = c.conn.PgConn().Conn().Close() // a server that is busy sending notices only this
+	}
+	c.conn = nil
 }
 
-func (c *connection) close() {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.hangUp()
+// limitsSQL goes ahead of every statement. Its settings last for that transaction alone, so a pooler neither refuses
+// them nor passes them on to n8n.
+//
+//   - lock_timeout: a statement locks its tables one by one, and so does n8n's migration. PostgreSQL aborts whichever
+//     of the two has waited for deadlock_timeout, so ours gives up long before, even if it waits for several tables.
+//   - tcp_user_timeout: the server keeps its locks and its snapshot while it sends. This ends the session once we have
+//     stopped reading, as behind a dead link. A statement_timeout does not interrupt sending.
+//   - jit: compiling would take longer than any of our statements.
+const limitsSQL = `
+SELECT set_config('transaction_read_only', 'on', true), set_config('jit', 'off', true),
+  set_config('lock_timeout', ceil(100 * least(1, date_part('epoch', current_setting('deadlock_timeout')::interval)))::text, true),
+  CASE WHEN current_setting('tcp_user_timeout', true) IS NOT NULL THEN set_config('tcp_user_timeout', $1::text, true) END`
+
+// Query runs a SELECT.
+func (c *Conn) Query(ctx context.Context, sql string, args []any, each func(sqldb.Scanner) error) error {
+	if err := c.connect(ctx); err != nil {
+		return c.fault(err)
+	}
+	limit := c.silenceLimit(sql)
+	batch := &pgx.Batch{}
+	batch.Queue(limitsSQL, limit.Milliseconds())
+	batch.Queue(sql, args...).Query(func(rows pgx.Rows) error {
+		for rows.Next() {
+			if err := each(rows); err != nil {
+				return err
+			}
+		}
+		return rows.Err()
+	})
+
+	watched, stop := c.watch(ctx, limit)
+	err := c.conn.SendBatch(watched, batch).Close()
+	interruption := stop()
+	if err == nil {
+		delete(c.silences, sql)
+		return nil
+	}
+	if interruption != nil && interruption.Kind == sqldb.Unreachable {
+		c.silences[sql]++
+	}
+	fault := cmp.Or(interruption, c.fault(err))
+	if c.conn.IsClosed() {
+		c.Close()
+	}
+	return fault
 }
 
-func (c *connection) hangUp() {
+// queryRow runs a SELECT that gives at most one row, and leaves dest alone if it gives none.
+func (c *Conn) queryRow(ctx context.Context, sql string, args []any, dest ...any) error {
+	return c.Query(ctx, sql, args, func(row sqldb.Scanner) error { return row.Scan(dest...) })
+}
+
+func (c *Conn) connect(ctx context.Context) (err error) {
 	if c.conn != nil {
-		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
-		defer cancel()
-		_ = c.conn.Close(ctx) // nothing was written
-		c.conn = nil
+		return nil
 	}
-}
-
-// query returns a statement's rows. After a lost connection it starts over.
-func query[T any](ctx context.Context, c *connection, scan pgx.RowToFunc[T], sql string, args ...any) ([]T, error) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	schedule := retrywait.For(c.retryFor)
-	for {
-		var result []T
-		err := c.try(ctx, func(ctx context.Context) (err error) {
-			rows, _ := c.conn.Query(ctx, sql, args...) // CollectRows returns the error
-			result, err = pgx.CollectRows(rows, scan)
-			return err
-		})
-		switch {
-		case err == nil:
-			return result, nil
-		case ctx.Err() != nil:
-			return nil, context.Cause(ctx)
-		case !c.mayPass(err):
-			return nil, c.explain(err)
-		}
-		c.hangUp()
-		wait, again := schedule.Next(0)
-		if !again {
-			return nil, c.explain(err)
-		}
-		c.log.Warn("database query failed; trying again", "error", describe(err), "wait", wait.Round(time.Millisecond).String())
-		if err := retrywait.Sleep(ctx, wait); err != nil {
+	config := c.server.Connection.Copy()
+	config.DialFunc = func(ctx context.Context, network, address string) (net.Conn, error) {
+		conn, err := c.server.Connection.DialFunc(ctx, network, address)
+		if err != nil {
 			return nil, err
 		}
+		return &countingConn{conn, &c.moved}, nil
 	}
+	c.conn, err = pgx.ConnectConfig(ctx, config)
+	return err
 }
-
-func (c *connection) try(ctx context.Context, statement func(context.Context) error) (err error) {
-	ctx, cancel := context.WithTimeout(ctx, queryTimeout)
-	defer cancel()
-	if c.conn == nil || c.conn.IsClosed() {
-		if c.conn, err = pgx.ConnectConfig(ctx, c.config); err != nil {
-			return err
-		}
-		c.wasOnline = true
-	}
-	return statement(ctx)
-}
-
-// sqlState returns PostgreSQL's code for an error, or "".
-func sqlState(err error) string {
-	if pgErr := new(pgconn.PgError); errors.As(err, &pgErr) {
-		return pgErr.Code
-	}
-	return ""
-}
-
-func hasState(err error, prefixes ...string) bool {
-	state := sqlState(err)
-	return slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(state, prefix) })
-}
-
-// mayPass tells a fault to wait out from one to report. A database that was never reached is more likely misnamed
-// than away, so only a run that goes on for ever waits for it.
-func (c *connection) mayPass(err error) bool {
-	const connectionLost, rolledBack, overloaded, locked, stopping = "08", "40", "53", "55P03", "57"
-	if hasState(err, rolledBack, overloaded, locked, stopping) {
-		return true
-	}
-	lost := hasState(err, connectionLost) || sqlState(err) == "" && (c.conn == nil || c.conn.IsClosed())
-	return lost && (c.wasOnline || c.retryFor < 0)
-}
-
-func (c *connection) explain(err error) error {
-	const badLogin, noDatabase, forbidden = "28", "3D000", "42501"
-	remedy := "check that it is up, and PG_DSN or DB_POSTGRESDB_HOST and _PORT"
-	switch {
-	case hasState(err, badLogin):
-		remedy = "check the user and password in PG_DSN, or DB_POSTGRESDB_USER and _PASSWORD"
-	case hasState(err, noDatabase):
-		remedy = "check the database's name in PG_DSN, or DB_POSTGRESDB_DATABASE"
-	case hasState(err, forbidden):
-		remedy = "grant this role SELECT, as docs/database.md shows"
-	case strings.Contains(strings.ToLower(err.Error()), "tls"):
-		remedy = "check sslmode in PG_DSN, or DB_POSTGRESDB_SSL_ENABLED and _CA"
-	}
-	return &queryError{cause: err, message: fmt.Sprintf("cannot read the database %s: %s; %s", c.address(), describe(err), remedy)}
-}
-
-func (c *connection) address() string {
-	return fmt.Sprintf("%s at %s:%d", c.config.Database, c.config.Host, c.config.Port)
-}
-
-// describe shortens pgx's report, which has a line for each address and TLS mode that it tried.
-func describe(err error) string {
-	if pgErr := new(pgconn.PgError); errors.As(err, &pgErr) {
-		return pgErr.Message
-	}
-	if connectErr := new(pgconn.ConnectError); errors.As(err, &connectErr) {
-		err = connectErr.Unwrap()
-	}
-	text := strings.TrimSpace(err.Error())
-	return text[strings.LastIndexByte(text, '\n')+1:]
-}
-
-type queryError struct {
-	cause   error
-	message string
-}
-
-func (e *queryError) Error() string { return e.message }
-func (e *queryError) Unwrap() error { return e.cause }
