@@ -8,7 +8,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/n8ntrace/n8ntrace/internal/backend"
 	"github.com/n8ntrace/n8ntrace/internal/httpclient"
+	"github.com/n8ntrace/n8ntrace/internal/otlpwrite"
 )
 
 // A connection carries one request at a time, whose body comes in pieces.
@@ -19,10 +21,11 @@ type connection interface {
 
 // A client makes single requests.
 type client struct {
-	envelope
-	opts    Options
-	address string // the endpoint without anything secret in it
-	connect func() (connection, error)
+	envelope otlpwrite.Envelope
+	room     int // what a request has left for traces, each of which takes envelope.PerTrace bytes more than its spans
+	opts     Options
+	address  string // the endpoint without anything secret in it
+	connect  func() (connection, error)
 
 	mu      sync.Mutex
 	idle    []connection
@@ -34,8 +37,12 @@ func newClient(opts Options) (*client, error) {
 	if err != nil || endpoint.Host == "" || endpoint.Scheme != "http" && endpoint.Scheme != "https" {
 		return nil, errors.New("the endpoint is not an http or https URL")
 	}
+	if opts.Backend != "" && backend.Named(opts.Backend) == nil {
+		return nil, fmt.Errorf("the backend %q is not known", opts.Backend)
+	}
+	envelope := otlpwrite.NewEnvelope(opts.Resource)
 	c := &client{
-		envelope: newEnvelope(opts), opts: opts, timeout: opts.Timeout,
+		envelope: envelope, room: opts.MaxRequestBytes - envelope.PerRequest, opts: opts, timeout: opts.Timeout,
 		address: endpoint.Scheme + "://" + endpoint.Host + endpoint.EscapedPath(),
 	}
 	switch opts.Protocol {
@@ -65,7 +72,7 @@ func (c *client) upload(ctx context.Context, parts [][]byte) answer {
 		defer cancel()
 	}
 	began := time.Now()
-	a := conn.send(ctx, c.wrap(parts))
+	a := conn.send(ctx, c.envelope.Wrap(parts))
 	if a.timedOut = a.unanswered && a.mayPass() && timeout > 0 && time.Since(began) >= timeout; a.timedOut {
 		a.reason, a.said = fmt.Sprintf("no answer within the timeout of %s", timeout), ""
 		c.extendTimeout(timeout)

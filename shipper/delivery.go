@@ -58,7 +58,7 @@ func (d *delivery) fitTogether(traces []*outgoing) bool {
 		if limit := t.history.maxTraces; limit > 0 && len(traces) > limit {
 			return false
 		}
-		bytes += t.bytesLeft() + d.perTrace
+		bytes += t.bytesLeft() + d.envelope.PerTrace
 	}
 	return bytes <= d.currentRoom()
 }
@@ -82,7 +82,7 @@ func (d *delivery) sendAlone(ctx context.Context, t *outgoing) error {
 		d.rejected = append(d.rejected, newRejection(t, answer{kind: refused, reason: "every request with it ends the same way: " + t.history.reason}))
 		return nil
 	}
-	room, unreported := d.room-d.perTrace, []*outgoing{t}
+	room, unreported := d.room-d.envelope.PerTrace, []*outgoing{t}
 	for t.sent < t.Len() {
 		end, a, err := d.sendPart(ctx, t, unreported, &room)
 		if err != nil || d.inDoubt(a) {
@@ -123,7 +123,7 @@ func (d *delivery) sendPart(ctx context.Context, t *outgoing, unreported []*outg
 		part := t.spans(t.sent, end)
 		a, err = d.exchange(ctx, request{[][]byte{part}, unreported})
 		for size := len(part) / 2; err == nil && a.kind == tooLarge && end == t.sent+1 && size >= smallestSpan; size /= 2 {
-			a, err = d.exchange(ctx, request{[][]byte{cutSpan(part, size, t.vocabulary)}, unreported})
+			a, err = d.exchange(ctx, request{[][]byte{t.encoder.cut(part, size)}, unreported})
 		}
 		if err != nil || a.kind != tooLarge || end == t.sent+1 {
 			return end, a, err

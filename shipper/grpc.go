@@ -21,6 +21,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/n8ntrace/n8ntrace/internal/backend"
 	"github.com/n8ntrace/n8ntrace/internal/buildinfo"
 )
 
@@ -29,6 +30,7 @@ const exportMethod = "/opentelemetry.proto.collector.trace.v1.TraceService/Expor
 type grpcConnection struct {
 	conn    *grpc.ClientConn
 	headers metadata.MD
+	backend *backend.Backend
 }
 
 func newGRPCConnection(endpoint *url.URL, opts Options) (connection, error) {
@@ -51,7 +53,7 @@ func newGRPCConnection(endpoint *url.URL, opts Options) (connection, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the gRPC endpoint cannot be used: %w", err)
 	}
-	return &grpcConnection{conn: conn, headers: metadata.New(opts.Headers)}, nil
+	return &grpcConnection{conn: conn, headers: metadata.New(opts.Headers), backend: opts.backend()}, nil
 }
 
 func (c *grpcConnection) close() { _ = c.conn.Close() }
@@ -72,11 +74,11 @@ func (c *grpcConnection) send(ctx context.Context, body [][]byte) answer {
 	if broken || s.Code() == codes.DeadlineExceeded {
 		return noAnswer(s.Message(), server.Addr != nil)
 	}
-	return readStatus(s)
+	return readStatus(s, c.backend)
 }
 
 // readStatus retries only what OTLP allows a client to retry.
-func readStatus(s *status.Status) answer {
+func readStatus(s *status.Status, b *backend.Backend) answer {
 	a := answer{kind: blocked, reason: "gRPC " + s.Code().String(), said: s.Message(), advice: "OTLP forbids a retry after that code, so see the backend's log"}
 	invited := false
 	for _, detail := range s.Details() {
@@ -100,11 +102,11 @@ func readStatus(s *status.Status) answer {
 			a.kind, a.advice = fatal, "it names no time at which to try again, so check its quota and its limits"
 		}
 	case codes.PermissionDenied:
-		a.advice = "check OTEL_EXPORTER_OTLP_HEADERS"
+		a.advice = b.CheckKeys
 	case codes.Unauthenticated:
-		a.kind, a.advice = fatal, "check OTEL_EXPORTER_OTLP_HEADERS"
+		a.kind, a.advice = fatal, b.CheckKeys
 	case codes.Unimplemented, codes.NotFound:
-		a.kind, a.advice = fatal, "check OTEL_EXPORTER_OTLP_ENDPOINT and its protocol"
+		a.kind, a.advice = fatal, b.CheckAddress
 	}
 	return a
 }

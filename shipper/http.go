@@ -17,6 +17,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/internal/buildinfo"
 	"github.com/n8ntrace/n8ntrace/internal/httpclient"
+	"github.com/n8ntrace/n8ntrace/internal/otlpwrite"
 )
 
 // An httpConnection follows no redirect, so the keys go to the endpoint alone.
@@ -48,7 +49,7 @@ func (c *httpConnection) send(ctx context.Context, body [][]byte) answer {
 	defer response.Body.Close()
 	const longestReply = 1 << 20
 	reply, _ := io.ReadAll(io.LimitReader(response.Body, longestReply)) // the status has decided, however the body ends
-	return readResponse(response, reply)
+	return readResponse(response, reply, c.opts.backend())
 }
 
 func (c *httpConnection) newRequest(ctx context.Context, body [][]byte) (*http.Request, error) {
@@ -66,7 +67,7 @@ func (c *httpConnection) newRequest(ctx context.Context, body [][]byte) (*http.R
 	request.Header.Set("User-Agent", "n8ntrace/"+buildinfo.Version())
 	request.Header.Set("Content-Type", "application/x-protobuf")
 	if c.opts.Protocol == "http/json" {
-		json, err := asJSON(slices.Concat(body...))
+		json, err := otlpwrite.AsJSON(slices.Concat(body...))
 		if err != nil {
 			return nil, err
 		}

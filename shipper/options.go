@@ -11,6 +11,8 @@ import (
 	"log/slog"
 	"math"
 	"time"
+
+	"github.com/n8ntrace/n8ntrace/internal/backend"
 )
 
 // Options say where and how to send. A limit of zero is no limit.
@@ -22,7 +24,9 @@ type Options struct {
 	Gzip     bool
 	Timeout  time.Duration // for one request; it grows once it has run out
 
-	// Langfuse selects Langfuse's attribute names, in place of OpenTelemetry's GenAI conventions.
+	// Backend selects the attributes' names, and the advice in errors: "langfuse", "langsmith", "phoenix", or "otlp" for
+	// OpenTelemetry's GenAI conventions. If it is empty, Langfuse chooses between the first and the last.
+	Backend     string
 	Langfuse    bool
 	Environment string
 	Release     string
@@ -48,6 +52,13 @@ type Options struct {
 	ReportDoubt bool
 
 	Logger *slog.Logger
+}
+
+func (o Options) backend() *backend.Backend {
+	if o.Backend == "" && o.Langfuse {
+		return backend.Langfuse
+	}
+	return cmp.Or(backend.Named(o.Backend), backend.OTLP)
 }
 
 // normalized replaces absent limits by ones that are never reached, and lowers the others to fit the queue.

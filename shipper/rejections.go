@@ -205,7 +205,7 @@ func (s *sender) allRejected(held []rejection) error {
 	if a.mayPass() {
 		a.advice = fmt.Sprintf("gave up after RETRY_FOR (%s), so see its log and run again", s.opts.RetryFor)
 	} else if a.advice == "" {
-		a.advice = checkAddress + ", and any proxy in between"
+		a.advice = s.opts.backend().CheckAddress + ", and any proxy in between"
 	}
 	return fmt.Errorf("%s refuses every execution of the %d tried (%s), so they stay owed until it accepts another: %s",
 		s.address, len(held), namesOf(held), a.withAdvice())

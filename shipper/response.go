@@ -11,6 +11,7 @@ import (
 	collectorpb "go.opentelemetry.io/proto/otlp/collector/trace/v1"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/n8ntrace/n8ntrace/internal/backend"
 	"github.com/n8ntrace/n8ntrace/internal/httpclient"
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
 )
@@ -38,7 +39,7 @@ func kindOfStatus(status int) answerKind {
 	return blocked // firewalls answer with 403, 406, 418, 451 and more
 }
 
-func readResponse(response *http.Response, body []byte) answer {
+func readResponse(response *http.Response, body []byte, b *backend.Backend) answer {
 	status, isPage := response.StatusCode, httpclient.IsWebPage(response.Header, body)
 	a := answer{kind: kindOfStatus(status), reason: strings.TrimSpace(fmt.Sprintf("HTTP %d %s", status, http.StatusText(status)))}
 	if !isPage {
@@ -48,7 +49,7 @@ func readResponse(response *http.Response, body []byte) answer {
 	case strings.HasPrefix(response.Header.Get("Content-Type"), "application/grpc"):
 		a.kind, a.advice = fatal, useGRPC
 	case status/100 == 2 && isPage:
-		a.reason, a.advice = "it answered with a web page, as no OTLP endpoint does", "check the host, and any login proxy in front of it"
+		a.reason, a.advice = "it answered with a web page, as no OTLP endpoint does", b.CheckAddress+", and any login proxy in front of it"
 	case status/100 == 2:
 		return readSuccess(body)
 	case status/100 == 3:
@@ -61,18 +62,17 @@ func readResponse(response *http.Response, body []byte) answer {
 	case a.mayPass():
 		a.retryAfter = httpclient.RetryAfter(response.Header)
 	case status == http.StatusUnauthorized, status == http.StatusPaymentRequired, status == http.StatusForbidden:
-		a.advice = checkKeys
+		a.advice = b.CheckKeys
 	case a.kind == fatal, a.kind == blocked:
-		a.advice = checkAddress
+		a.advice = b.CheckAddress
+	}
+	if known := b.Explain(status, a.said); known.Refusal {
+		a.kind, a.advice = refused, known.Advice
+	} else if known.Advice != "" {
+		a.advice = known.Advice
 	}
 	return a
 }
-
-const (
-	checkKeys = "check that LANGFUSE_PUBLIC_KEY and LANGFUSE_SECRET_KEY are a project's keys on this host and that its " +
-		"quota is not used up, or for another backend OTEL_EXPORTER_OTLP_HEADERS"
-	checkAddress = "check LANGFUSE_HOST, or for another backend OTEL_EXPORTER_OTLP_ENDPOINT and its protocol"
-)
 
 // readSuccess takes any body but a partial success for success: Langfuse answers with its queue job.
 func readSuccess(body []byte) answer {

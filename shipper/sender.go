@@ -47,7 +47,7 @@ func (s *sender) attempt(ctx context.Context, r request) (answer, error) {
 	left := time.Now()
 	a := s.upload(ctx, r.parts)
 	if hasSpans {
-		s.learn(a, left, sizeOf(r.parts)+len(r.parts)*s.perTrace)
+		s.learn(a, left, sizeOf(r.parts)+len(r.parts)*s.envelope.PerTrace)
 	} else if ctx.Err() != nil {
 		return a, context.Cause(ctx)
 	}

@@ -73,7 +73,7 @@ func (s *Shipper) Ship(trace *Encoded, spansSent int) error {
 	if t.spansLeft() == 0 {
 		return s.sender.report([]Result{t.result(Accepted, "")})
 	}
-	spans, bytes, room := t.spansLeft(), t.bytesLeft()+s.sender.perTrace, s.sender.currentRoom()
+	spans, bytes, room := t.spansLeft(), t.bytesLeft()+s.sender.envelope.PerTrace, s.sender.currentRoom()
 
 	s.mu.Lock()
 	defer s.mu.Unlock()

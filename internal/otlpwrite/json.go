@@ -1,4 +1,4 @@
-package shipper
+package otlpwrite
 
 import (
 	"encoding/base64"
@@ -9,8 +9,8 @@ import (
 	"google.golang.org/protobuf/proto"
 )
 
-// asJSON turns a protobuf request into OTLP's JSON, which is protobuf's own but for numbered enums and ids in hex.
-func asJSON(body []byte) ([]byte, error) {
+// AsJSON turns a protobuf request into OTLP's JSON, which is protobuf's own but for numbered enums and ids in hex.
+func AsJSON(body []byte) ([]byte, error) {
 	var request collectorpb.ExportTraceServiceRequest
 	if err := proto.Unmarshal(body, &request); err != nil {
 		return nil, err

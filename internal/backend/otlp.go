@@ -1,16 +1,27 @@
-package shipper
+package backend
 
 import (
 	"cmp"
-	"math"
 	"strconv"
 
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"github.com/n8ntrace/n8ntrace/internal/otlpwrite"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
-// customPrefix goes before a key of the execution's own metadata where it could be taken for another attribute.
-const customPrefix = "n8n.execution.metadata."
+// OTLP is any backend that has no file of its own here.
+var OTLP = &Backend{
+	Name: "otlp", Title: "the backend",
+	Attributes: func(opts Options) Attributes { return genAI{opts} },
+	CutRules: []otlpwrite.CutRule{
+		{Prefix: "n8n.input", Flag: truncatedInput},
+		{Prefix: "n8n.output", Flag: truncatedOutput},
+		{Prefix: "gen_ai.input.messages", Flag: truncatedInput},
+		{Prefix: "gen_ai.output.messages", Flag: truncatedOutput},
+	},
+	CheckKeys:    "check OTEL_EXPORTER_OTLP_HEADERS",
+	CheckAddress: "check OTEL_EXPORTER_OTLP_ENDPOINT and its protocol",
+}
 
 var operationNames = map[models.SpanType]string{
 	models.TypeGeneration: "chat",
@@ -36,55 +47,59 @@ var requestParameters = map[string]struct {
 }
 
 // genAI follows OpenTelemetry's conventions for generative AI, with n8n.* for what they do not cover.
-type genAI struct{ environment, release string }
+type genAI struct{ Options }
 
-func (genAI) metadataPrefix() string { return "" }
+func (genAI) IsClient(*models.Span) bool { return false }
 
-func (g genAI) shared(w *wire, trace *models.Trace) {
-	w.text("n8n.workflow.name", trace.Name)
-	w.text("n8n.workflow.id", trace.WorkflowID)
-	w.list("n8n.workflow.tags", trace.Tags)
-	w.text("n8n.execution.status", trace.Status)
-	w.text("session.id", trace.SessionID)
-	w.text("gen_ai.conversation.id", trace.SessionID)
-	w.text("user.id", trace.UserID)
-	w.text("deployment.environment.name", g.environment)
-	w.text("n8n.release", g.release)
+func (g genAI) Shared(w *otlpwrite.Writer, trace *models.Trace) {
+	w.Text("n8n.workflow.name", trace.Name)
+	w.Text("n8n.workflow.id", trace.WorkflowID)
+	w.List("n8n.workflow.tags", trace.Tags...)
+	w.Text("n8n.execution.status", trace.Status)
+	w.Text("session.id", trace.SessionID)
+	w.Text("gen_ai.conversation.id", trace.SessionID)
+	w.Text("user.id", trace.UserID)
+	w.Text("deployment.environment.name", g.Environment)
+	w.Text("n8n.release", g.Release)
 }
 
-func (genAI) span(w *wire, trace *models.Trace, span *models.Span) {
-	w.text("n8n.span.type", string(span.Type))
-	w.text("n8n.span.status", span.Status)
-	w.text("n8n.span.warning", span.Warning)
-	w.text("gen_ai.operation.name", operationNames[span.Type])
+func (genAI) Span(w *otlpwrite.Writer, trace *models.Trace, index int) {
+	span := &trace.Spans[index]
+	writeMetadata(w, "", span)
+	w.Text("n8n.span.type", string(span.Type))
+	w.Text("n8n.span.status", span.Status)
+	w.Text("n8n.span.warning", span.Warning)
+	w.Text("gen_ai.operation.name", operationNames[span.Type])
 	switch span.Type {
 	case models.TypeAgent:
-		w.text("gen_ai.agent.name", span.Name)
+		w.Text("gen_ai.agent.name", span.Name)
 	case models.TypeTool:
-		w.text("gen_ai.tool.name", span.Name)
+		w.Text("gen_ai.tool.name", span.Name)
 	}
 	if span.Failure != nil {
-		w.text("error.type", cmp.Or(span.Failure.Type, "_OTHER"))
+		w.Text("error.type", cmp.Or(span.Failure.Type, "_OTHER"))
 	}
 	writePayload(w, "input", span.Input)
 	writePayload(w, "output", span.Output)
 	if isRoot(span) {
 		for _, a := range trace.Custom {
-			w.attribute(customPrefix, a)
+			w.Attribute(customPrefix, a)
 		}
 	}
 	if call := span.Call; call != nil {
-		writeCall(w, call)
+		w.Text("gen_ai.request.model", call.Model)
+		w.Text("gen_ai.provider.name", call.Provider)
+		writeUsage(w, call.Usage)
 		writeParameters(w, call.Parameters)
 		if call.PromptName != "" {
-			w.text("gen_ai.prompt.name", call.PromptName)
-			w.int("", "n8n.prompt.version", call.PromptVersion)
+			w.Text("gen_ai.prompt.name", call.PromptName)
+			w.Int("n8n.prompt.version", call.PromptVersion)
 		}
 	}
 }
 
-func writeParameters(w *wire, parameters string) {
-	w.text("n8n.model.parameters", parameters)
+func writeParameters(w *otlpwrite.Writer, parameters string) {
+	w.Text("n8n.model.parameters", parameters)
 	object, _ := jsondoc.Parse(cmp.Or(parameters, "{}"))
 	for key, value := range object.Members() {
 		p, known := requestParameters[key]
@@ -92,23 +107,22 @@ func writeParameters(w *wire, parameters string) {
 		switch {
 		case !known || err != nil:
 		case p.integer:
-			w.int("gen_ai.request.", p.name, int64(n))
+			w.Int("gen_ai.request."+p.name, int64(n))
 		default:
-			w.key(spanAttributes, "gen_ai.request.", p.name, 9)
-			w.fixed64(valueDouble, int64(math.Float64bits(n)))
+			w.Float("gen_ai.request."+p.name, n)
 		}
 	}
 }
 
 // writePayload sends a whole chat as the conventions' messages, and anything else as it is.
-func writePayload(w *wire, direction string, p models.Payload) {
+func writePayload(w *otlpwrite.Writer, direction string, p models.Payload) {
 	if p.Chat && !p.Truncated {
 		if chat, err := jsondoc.Parse(p.Whole()); err == nil {
-			w.text("gen_ai."+direction+".messages", string(appendMessages(nil, chat)))
+			w.Text("gen_ai."+direction+".messages", string(appendMessages(nil, chat)))
 			return
 		}
 	}
-	w.payload("n8n."+direction, p)
+	w.Payload("n8n."+direction, p)
 }
 
 func appendMessages(out []byte, chat models.Value) []byte {
