@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"github.com/n8ntrace/n8ntrace/internal/payload"
+	"github.com/n8ntrace/n8ntrace/internal/tokens"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -17,49 +19,58 @@ type sighting struct {
 
 // A ledger decides which run each call is charged to. It sees the runs in order.
 type ledger struct {
-	*mapping
-	finder    usageFinder
+	*graph
+	finder    tokens.Finder
 	seen      map[sighting][]*node
 	reporters []*node // the nodes in whose output any usage was seen
 }
 
 var zeroUsage = models.Usage{Input: models.Count{Known: true}, Output: models.Count{Known: true}, Total: models.Count{Known: true}}
 
+// A step says what kind of work a run did.
+type step struct {
+	spanType models.SpanType
+	call     *models.ModelCall
+}
+
 // charge gives each run its type, and its model call if it made one.
-func (t *mapping) charge() {
-	l, mayHaveUsage := ledger{mapping: t}, jsondoc.Mentions(t.exec.Data, usageKeys...)
-	for _, r := range t.runs {
-		var own reading
+func charge(g *graph, opts *Options, outcomes []outcome, out *payload.Writer) []step {
+	steps := make([]step, len(g.runs))
+	l, mayHaveUsage := ledger{graph: g}, jsondoc.Mentions(g.exec.Data, tokens.Keys...)
+	for _, r := range g.runs {
+		var own tokens.Report
 		var hasUsage bool
 		if mayHaveUsage {
 			own, hasUsage = l.ownUsage(r)
 		}
-		r.spanType = r.declaredType()
+		s := &steps[r.at]
+		s.spanType = r.declaredType()
 		switch {
-		case hasUsage && r.spanType == models.TypeTool: // still a tool, with the cost of its call
-		case hasUsage && (r.spanType == models.TypeEmbedding || hasEmbeddings(responseOf(firstJSON(r.Output)))):
-			r.spanType = models.TypeEmbedding
+		case hasUsage && s.spanType == models.TypeTool: // still a tool, with the cost of its call
+		case hasUsage && (s.spanType == models.TypeEmbedding || tokens.HasEmbeddings(tokens.Body(firstJSON(r.Output)))):
+			s.spanType = models.TypeEmbedding
 		case hasUsage:
-			r.spanType = models.TypeGeneration
-		case r.spanType != models.TypeGeneration && r.spanType != models.TypeEmbedding:
+			s.spanType = models.TypeGeneration
+		case s.spanType != models.TypeGeneration && s.spanType != models.TypeEmbedding:
 			continue
 		}
-		r.call = t.describeCall(r)
-		r.call.Provider = cmp.Or(r.node.kind.provider, own.provider)
-		r.call.Usage = t.usageToSend(r, own.Usage, hasUsage)
+		s.call = describeCall(out, r, outcomes[r.at])
+		s.call.Provider = cmp.Or(r.node.kind.provider, own.Provider)
+		s.call.Usage = usageToSend(opts, r, s.spanType, outcomes[r.at], own.Usage, hasUsage)
 	}
+	return steps
 }
 
 // usageToSend has to speak up where nothing is owed: given no usage, Langfuse estimates from the text and charges that.
-func (t *mapping) usageToSend(r *run, own models.Usage, hasUsage bool) *models.Usage {
+func usageToSend(opts *Options, r *run, spanType models.SpanType, outcome outcome, own models.Usage, hasUsage bool) *models.Usage {
 	switch {
-	case r.failure != nil, r.Pinned, r.inherited, r.node.Disabled, r.warning != "" && !hasUsage,
-		own.Estimated && t.ZeroEstimates:
+	case outcome.failure != nil, r.Pinned, r.inherited, r.node.Disabled, outcome.warning != "" && !hasUsage,
+		own.Estimated && opts.ZeroEstimates:
 		zero := zeroUsage
 		return &zero
 	case hasUsage:
 		return &own
-	case r.spanType == models.TypeEmbedding, r.recovered(), t.ZeroEstimates: // the text is no basis for an estimate
+	case spanType == models.TypeEmbedding, r.recovered(), opts.ZeroEstimates: // the text is no basis for an estimate
 		return &models.Usage{}
 	default:
 		return nil
@@ -72,17 +83,17 @@ func (r *run) recovered() bool {
 }
 
 // ownUsage sums the usage that a run reports and that is no copy of another run's.
-func (l *ledger) ownUsage(r *run) (own reading, ok bool) {
+func (l *ledger) ownUsage(r *run) (own tokens.Report, ok bool) {
 	ability := r.callAbility()
 	var upstream map[*node]bool
 	var responses map[sighting]bool
 	for item := range l.items(r.Output) {
-		found, ok := l.finder.inItem(item.Get("json"))
+		found, ok := l.finder.InItem(item.Get("json"))
 		if !ok {
 			continue
 		}
 		l.note(r.node, found)
-		response := sighting{found.stated, found.responseID}
+		response := sighting{found.Stated, found.ResponseID}
 		if ability == neverCalls || responses[response] {
 			continue
 		}
@@ -93,10 +104,10 @@ func (l *ledger) ownUsage(r *run) (own reading, ok bool) {
 			if l.isCopy(r, item, found, upstream) {
 				continue
 			}
-			responses[response] = found.responseID != ""
+			responses[response] = found.ResponseID != ""
 		}
-		own.Usage, own.provider = addUsage(own.Usage, found.Usage), found.provider
-		own.stated = [2]int64{own.stated[0] + found.stated[0], own.stated[1] + found.stated[1]}
+		own.Usage, own.Provider = tokens.Add(own.Usage, found.Usage), found.Provider
+		own.Stated = [2]int64{own.Stated[0] + found.Stated[0], own.Stated[1] + found.Stated[1]}
 	}
 
 	if own.Total.Known {
@@ -104,13 +115,13 @@ func (l *ledger) ownUsage(r *run) (own reading, ok bool) {
 	}
 
 	// A vendor node's own count covers every call of its tool loop; its output shows the last, in more detail.
-	if summed, ok := readUsage(r.Metadata.Get("tokenUsage")); ok && ability != neverCalls {
+	if summed, ok := tokens.Read(r.Metadata.Get("tokenUsage")); ok && ability != neverCalls {
 		rest := models.Usage{
-			Input:  models.Count{N: max(0, summed.Input.N-own.stated[0]), Known: summed.Input.Known},
-			Output: models.Count{N: max(0, summed.Output.N-own.stated[1]), Known: summed.Output.Known},
+			Input:  models.Count{N: max(0, summed.Input.N-own.Stated[0]), Known: summed.Input.Known},
+			Output: models.Count{N: max(0, summed.Output.N-own.Stated[1]), Known: summed.Output.Known},
 		}
 		rest.Total = rest.Input.Plus(rest.Output)
-		own.Usage = addUsage(own.Usage, rest)
+		own.Usage = tokens.Add(own.Usage, rest)
 		l.note(r.node, summed)
 	}
 	return own, own.Total.Known
@@ -129,11 +140,11 @@ func (r *run) callAbility() callAbility {
 	}
 }
 
-func (l *ledger) note(n *node, found reading) {
+func (l *ledger) note(n *node, found tokens.Report) {
 	if l.seen == nil {
 		l.seen = map[sighting][]*node{}
 	}
-	for _, s := range [...]sighting{{counts: found.stated}, {found.stated, found.responseID}} {
+	for _, s := range [...]sighting{{counts: found.Stated}, {found.Stated, found.ResponseID}} {
 		if nodes := l.seen[s]; len(nodes) == 0 || nodes[len(nodes)-1] != n && !slices.Contains(nodes, n) {
 			l.seen[s] = append(nodes, n)
 		}
@@ -144,7 +155,7 @@ func (l *ledger) note(n *node, found reading) {
 }
 
 // isCopy reports whether the usage in an item came from upstream.
-func (l *ledger) isCopy(r *run, item models.Value, found reading, upstream map[*node]bool) bool {
+func (l *ledger) isCopy(r *run, item models.Value, found tokens.Report, upstream map[*node]bool) bool {
 	anyUpstream := func(nodes []*node) bool {
 		return slices.ContainsFunc(nodes, func(n *node) bool { return upstream[n] })
 	}
@@ -152,16 +163,16 @@ func (l *ledger) isCopy(r *run, item models.Value, found reading, upstream map[*
 	// A node that fetched a file, or failed and went on, keeps the json that it was given.
 	keepsInput := item.Get("binary").Len() > 0 || item.Get("json").Get("error").Exists()
 	switch kind := r.node.kind; {
-	case kind.calls == callsDirect && !keepsInput && (found.isResponse || kind.spanType == models.TypeGeneration):
+	case kind.calls == callsDirect && !keepsInput && (found.IsResponse || kind.spanType == models.TypeGeneration):
 		// Two calls can have the same counts, but not the same id.
-		return found.responseID != "" && anyUpstream(l.seen[sighting{found.stated, found.responseID}])
+		return found.ResponseID != "" && anyUpstream(l.seen[sighting{found.Stated, found.ResponseID}])
 	case kind.calls == runsCode && onlyComputes(r.node):
 		// Code can read any node's output, and sum or reshape it.
 		return slices.ContainsFunc(l.reporters, isOther)
-	case found.responseID != "" && slices.ContainsFunc(l.seen[sighting{found.stated, found.responseID}], isOther):
+	case found.ResponseID != "" && slices.ContainsFunc(l.seen[sighting{found.Stated, found.ResponseID}], isOther):
 		return true
 	default:
-		return anyUpstream(l.seen[sighting{counts: found.stated}])
+		return anyUpstream(l.seen[sighting{counts: found.Stated}])
 	}
 }
 
@@ -170,6 +181,6 @@ var requestCalls = []string{"httpRequest", "helpers.request", "https.request(", 
 
 // onlyComputes reports whether a node's code is known, and makes no request.
 func onlyComputes(n *node) bool {
-	code := firstExisting(n.Parameters.Get("jsCode"), n.Parameters.Get("pythonCode"), n.Parameters.Get("functionCode")).Text()
+	code := jsondoc.First(n.Parameters.Get("jsCode"), n.Parameters.Get("pythonCode"), n.Parameters.Get("functionCode")).Text()
 	return code != "" && !slices.ContainsFunc(requestCalls, func(call string) bool { return strings.Contains(code, call) })
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/n8ntrace/n8ntrace/internal/payload"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -34,11 +35,8 @@ type node struct {
 	runs   []*run // by run index
 	byTime []*run
 
-	upstream     map[*node]bool // see mapping.upstream
-	tools        string         // see toolList
-	toolsKnown   bool
-	request      models.Value // see requestBody
-	requestKnown bool
+	upstream map[*node]bool // see graph.upstream
+	body     *models.Value  // see requestBody
 }
 
 type edge struct {
@@ -47,43 +45,59 @@ type edge struct {
 	output int
 }
 
-// A run is a node run and what has been worked out about it.
+// A run is a node run, with its place in the trace.
 type run struct {
 	*models.NodeRun
+	at   int // its index in the execution's runs, and so in each list of what is known by run
 	node *node
-	id   models.SpanID
 	link string // the connection type of its data
 
 	start, end int64 // Unix milliseconds
 	slack      int64 // how much later than start the run may really have begun
-	inherited  bool
 
-	parent  *run
-	rule    parentRule
-	helpers []*run // the children under agentRule, by time
-	tree    *run   // towards the representative of its tree, to find circles
-	placed  bool
-	kept    bool
-
-	failure *models.Failure
-	warning string
-
-	spanType models.SpanType
-	call     *models.ModelCall
-	chat     *chat
-	verbatim []string // see verbatimTexts
-	shown    []shownOutput
+	parent    *run
+	helpers   []*run // the children under agentRule, by time
+	rule      parentRule
+	inherited bool // taken over from an earlier execution
 }
 
-func (t *mapping) buildGraph() {
-	t.nodes = make(map[string]*node, len(t.exec.Nodes))
-	nodes := make([]node, len(t.exec.Nodes))
-	for i, stored := range t.exec.Nodes {
+// A graph is an execution's nodes, and the tree of their runs.
+type graph struct {
+	exec  *models.Execution
+	nodes map[string]*node
+	runs  []*run // by start time, parents first
+
+	activeMillis int64
+	named        map[*run]bool // see namedRuns
+	// effort is what may still be spent on reading items and prompts, which any number of runs can share.
+	effort int
+}
+
+func newGraph(exec *models.Execution, kinds *kindCache, out *payload.Writer) *graph {
+	g := &graph{exec: exec, effort: payload.Budget(len(exec.Record.Data))}
+	g.addNodes()
+	g.addRuns(kinds, out)
+	g.readTimes()
+	g.findParents()
+	g.place()
+	return g
+}
+
+// spend reports whether there is effort left for work on so many bytes.
+func (g *graph) spend(bytes int) bool {
+	g.effort -= bytes
+	return g.effort >= 0
+}
+
+func (g *graph) addNodes() {
+	g.nodes = make(map[string]*node, len(g.exec.Nodes))
+	nodes := make([]node, len(g.exec.Nodes))
+	for i, stored := range g.exec.Nodes {
 		nodes[i].Node = stored
-		t.nodes[stored.Name] = &nodes[i]
+		g.nodes[stored.Name] = &nodes[i]
 	}
-	for _, c := range t.exec.Connections {
-		from, to := t.node(c.From), t.node(c.To)
+	for _, c := range g.exec.Connections {
+		from, to := g.node(c.From), g.node(c.To)
 		if isAILink(c.Type) {
 			from.users = append(from.users, edge{node: to, link: c.Type})
 			to.helpers = append(to.helpers, edge{node: from, link: c.Type})
@@ -91,20 +105,21 @@ func (t *mapping) buildGraph() {
 			to.inputs = append(to.inputs, edge{node: from, link: c.Type, output: c.Output})
 		}
 	}
+}
 
-	runs := make([]run, len(t.exec.Runs))
-	t.runs = make([]*run, len(runs))
+func (g *graph) addRuns(kinds *kindCache, out *payload.Writer) {
+	runs := make([]run, len(g.exec.Runs))
+	g.runs = make([]*run, len(runs))
 	for i := range runs {
-		stored := &t.exec.Runs[i]
-		r, n := &runs[i], t.node(stored.Node)
+		stored := &g.exec.Runs[i]
+		r, n := &runs[i], g.node(stored.Node)
 		if len(n.runs) == 0 {
-			n.kind, n.label, n.typeLabel = t.kinds.of(n.Type), t.out.Clean(n.Name, maxName), t.out.Clean(n.Type, maxName)
+			n.kind, n.label, n.typeLabel = kinds.of(n.Type), out.Clean(n.Name, maxName), out.Clean(n.Type, maxName)
 		}
-		r.NodeRun, r.node, r.link = stored, n, linkOf(stored, n)
-		r.id = t.ids.run(t.exec.Record.ID, stored.Node, stored.Index)
-		t.runs[i], n.runs = r, append(n.runs, r)
+		r.NodeRun, r.at, r.node, r.link = stored, i, n, linkOf(stored, n)
+		g.runs[i], n.runs = r, append(n.runs, r)
 		for _, source := range stored.Sources {
-			if from := t.node(source.Node); r.link == mainLink && !slices.Contains(n.sources, from) {
+			if from := g.node(source.Node); r.link == mainLink && !slices.Contains(n.sources, from) {
 				n.sources = append(n.sources, from)
 			}
 		}
@@ -112,11 +127,11 @@ func (t *mapping) buildGraph() {
 }
 
 // node returns the node of that name, making one up if the workflow has none.
-func (t *mapping) node(name string) *node {
-	n := t.nodes[name]
+func (g *graph) node(name string) *node {
+	n := g.nodes[name]
 	if n == nil {
 		n = &node{Node: models.Node{Name: name}}
-		t.nodes[name] = n
+		g.nodes[name] = n
 	}
 	return n
 }
@@ -143,14 +158,14 @@ func (n *node) run(index int) *run {
 }
 
 // upstream returns the other nodes from which data can have reached n.
-func (t *mapping) upstream(n *node) map[*node]bool {
+func (g *graph) upstream(n *node) map[*node]bool {
 	if n.upstream != nil {
 		return n.upstream
 	}
 	const perNode = 16
 	found := map[*node]bool{}
 	n.upstream = found
-	for next := []*node{n}; len(next) > 0 && t.spend(perNode); {
+	for next := []*node{n}; len(next) > 0 && g.spend(perNode); {
 		at := next[len(next)-1]
 		next = next[:len(next)-1]
 		if found[at] {
@@ -164,4 +179,41 @@ func (t *mapping) upstream(n *node) map[*node]bool {
 	}
 	delete(found, n)
 	return found
+}
+
+// runsOf finds a node by a name that a person typed.
+func (g *graph) runsOf(name string) []*run {
+	if name == "" {
+		return nil
+	}
+	if n := g.nodes[name]; n != nil {
+		return n.runs
+	}
+	for _, r := range g.runs {
+		if strings.EqualFold(r.Node, name) {
+			return r.node.runs
+		}
+	}
+	return nil
+}
+
+func (g *graph) trigger() *run {
+	for _, r := range g.runs {
+		if r.parent == nil && r.link == mainLink {
+			return r
+		}
+	}
+	return nil
+}
+
+func (g *graph) lastRun() (last *run) {
+	if runs := g.runsOf(g.exec.LastNode); len(runs) > 0 {
+		return runs[len(runs)-1]
+	}
+	for _, r := range g.runs {
+		if r.link == mainLink {
+			last = r
+		}
+	}
+	return last
 }

@@ -2,8 +2,9 @@ package mapper
 
 import (
 	"strconv"
-	"strings"
 
+	"github.com/n8ntrace/n8ntrace/internal/chat"
+	"github.com/n8ntrace/n8ntrace/internal/payload"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -16,61 +17,93 @@ type shownOutput struct {
 	payload models.Payload
 }
 
-func (t *mapping) spanInput(r *run) models.Payload {
+// A payloadWriter writes the inputs and outputs of an execution's spans. Its lists are by run.
+type payloadWriter struct {
+	*graph
+	opts     *Options
+	out      *payload.Writer
+	outcomes []outcome
+	chats    []*chat.Exchange
+	shown    [][]shownOutput
+}
+
+func (p *payloadWriter) input(r *run) models.Payload {
+	var prompt []chat.Message
+	if exchange := p.chats[r.at]; exchange != nil && !p.opts.RawIO {
+		prompt = exchange.Prompt
+	}
 	switch {
-	case r.Input.Exists() && r.chat != nil && !t.RawIO && len(r.chat.prompt) > 0:
-		return t.showPrompt(r)
+	case r.Input.Exists() && len(prompt) > 0:
+		return chat.Prompt(p.out, r.Node, prompt)
 	case r.Input.Exists():
-		return t.show(r.node, r.Input, allOutputs)
+		return p.show(r.node, r.Input, allOutputs)
 	case r.parent == nil || r.rule == agentRule:
 		return models.Payload{}
 	}
 
-	fed := t.output(r.parent, r.feedingOutput())
+	fed := p.stored(r.parent, r.feedingOutput())
 	if fed.Text == "" {
 		fed.Text = "null"
 	}
-	var prompt []message
-	if r.chat != nil && !t.RawIO {
-		prompt = r.chat.prompt
-		t.prepare(prompt)
-	}
-	t.out.Begin(r.Node)
-	t.out.Raw(`{"inferredFrom":`)
-	t.out.Quote(r.parent.node.label)
-	t.out.Raw(`,"data":`)
-	t.out.Embed(fed)
+	draft := chat.NewDraft(p.out, prompt...)
+	p.out.Begin(r.Node)
+	p.out.Raw(`{"inferredFrom":`)
+	p.out.Quote(r.parent.node.label)
+	p.out.Raw(`,"data":`)
+	p.out.Embed(fed)
 	if len(prompt) > 0 { // Langfuse shows this key as a chat, and the others beside it
-		t.out.Raw(`,"messages":`)
-		t.writeMessages(prompt)
+		p.out.Raw(`,"messages":`)
+		draft.WriteList()
 	}
-	t.out.Raw("}")
-	return t.out.End()
+	p.out.Raw("}")
+	return p.out.End()
 }
 
-func (t *mapping) spanOutput(r *run) models.Payload {
+func (p *payloadWriter) output(r *run) models.Payload {
+	exchange := p.chats[r.at]
 	switch {
-	case t.RawIO:
-	case r.failure != nil && r.Input.Exists() && t.echoesInput(r):
+	case p.opts.RawIO:
+	case p.outcomes[r.at].failure != nil && r.Input.Exists() && p.echoesInput(r):
 		return models.Payload{}
-	case r.chat != nil && r.chat.answer != nil:
-		return t.showAnswer(r)
+	case exchange != nil && exchange.Answer != nil:
+		return chat.Answer(p.out, r.Node, *exchange.Answer)
 	case r.link == memoryLink && firstJSON(r.Output).Get("chatHistory").Len() > 0:
-		return t.showMemory(r)
+		return p.showMemory(r)
 	case r.link == embeddingLink:
 		if summary, ok := summarizeVectors(firstJSON(r.Output).Get("response")); ok {
-			t.out.Begin(r.Node)
-			t.out.Raw(summary)
-			return t.out.End()
+			p.out.Begin(r.Node)
+			p.out.Raw(summary)
+			return p.out.End()
 		}
 	}
-	return t.output(r, allOutputs)
+	return p.stored(r, allOutputs)
+}
+
+// showMemory shows a memory's history as messages, in place of LangChain's serialized classes.
+func (p *payloadWriter) showMemory(r *run) models.Payload {
+	json := firstJSON(r.Output)
+	var history []chat.Message
+	for _, stored := range json.Get("chatHistory").Items() {
+		m, ok := chat.ReadSerialized(stored)
+		if !ok || !p.spend(1+len(m.Text)) {
+			return p.stored(r, allOutputs)
+		}
+		history = append(history, m)
+	}
+	draft := chat.NewDraft(p.out, history...)
+	p.out.Begin(r.Node)
+	p.out.Raw(`{"action":`)
+	p.out.Value(json.Get("action"))
+	p.out.Raw(`,"chatHistory":`)
+	draft.WriteList()
+	p.out.Raw("}")
+	return p.out.End()
 }
 
 // echoesInput reports whether a helper's output is only its input, which n8n leaves there when it fails.
-func (t *mapping) echoesInput(r *run) bool {
+func (p *payloadWriter) echoesInput(r *run) bool {
 	in, out := firstJSON(r.Input), firstJSON(r.Output)
-	return in == out || in.Len() == out.Len() && t.out.JSON(in) == t.out.JSON(out)
+	return in == out || in.Len() == out.Len() && p.out.JSON(in) == p.out.JSON(out)
 }
 
 // summarizeVectors describes embeddings that are too long for anyone to read.
@@ -84,18 +117,18 @@ func summarizeVectors(response models.Value) (string, bool) {
 	return `{"vectors":` + strconv.Itoa(vectors) + `,"dimensions":` + strconv.Itoa(vector.Len()) + "}", numeric && vector.Len() > readable
 }
 
-// output returns one of a run's outputs, or allOutputs.
-func (t *mapping) output(r *run, index int) models.Payload {
-	if filled, only := filledOutputs(r.Output); t.RawIO || filled == 1 && only == index {
+// stored returns one of a run's outputs, or allOutputs.
+func (p *payloadWriter) stored(r *run, index int) models.Payload {
+	if filled, only := filledOutputs(r.Output); p.opts.RawIO || filled == 1 && only == index {
 		index = allOutputs
 	}
-	for _, shown := range r.shown {
+	for _, shown := range p.shown[r.at] {
 		if shown.index == index {
 			return shown.payload
 		}
 	}
-	payload := t.show(r.node, r.Output, index)
-	r.shown = append(r.shown, shownOutput{index, payload})
+	payload := p.show(r.node, r.Output, index)
+	p.shown[r.at] = append(p.shown[r.at], shownOutput{index, payload})
 	return payload
 }
 
@@ -115,33 +148,33 @@ func filledOutputs(data models.Value) (filled, last int) {
 	return filled, last
 }
 
-func (t *mapping) show(n *node, data models.Value, index int) models.Payload {
+func (p *payloadWriter) show(n *node, data models.Value, index int) models.Payload {
 	if !data.Exists() {
 		return models.Payload{}
 	}
-	t.out.Begin(n.Name)
+	p.out.Begin(n.Name)
 	outputs := outputsOf(data)
 	filled, last := filledOutputs(data)
 	switch {
-	case t.RawIO || !isItemList(outputs):
-		t.out.Value(data)
+	case p.opts.RawIO || !isItemList(outputs):
+		p.out.Value(data)
 	case index != allOutputs:
-		t.writeItems(outputs.Index(index))
+		p.writeItems(outputs.Index(index))
 	case filled <= 1:
-		t.writeItems(outputs.Index(last))
+		p.writeItems(outputs.Index(last))
 	default:
-		t.out.Raw("[")
+		p.out.Raw("[")
 		written := 0
 		for i, items := range outputs.Items() {
 			if items.Len() > 0 && i <= last {
-				t.out.Comma(written)
-				t.writeItems(items)
+				p.out.Comma(written)
+				p.writeItems(items)
 				written++
 			}
 		}
-		t.out.Raw("]")
+		p.out.Raw("]")
 	}
-	return t.out.End()
+	return p.out.End()
 }
 
 // isItemList tells n8n's [output][item] from data of another shape, which is shown as it is.
@@ -150,89 +183,52 @@ func isItemList(outputs models.Value) bool {
 	return outputs.IsArray() && (first.IsArray() || !first.Exists())
 }
 
-func (t *mapping) writeItems(items models.Value) {
+func (p *payloadWriter) writeItems(items models.Value) {
 	if items.IsArray() && items.Len() == 1 {
-		t.writeItem(items.Index(0))
+		p.writeItem(items.Index(0))
 		return
 	}
-	t.out.Raw("[")
+	p.out.Raw("[")
 	for i, item := range items.Items() {
-		if t.out.Full() {
+		if p.out.Full() {
 			break
 		}
-		t.out.Comma(i)
-		t.writeItem(item)
+		p.out.Comma(i)
+		p.writeItem(item)
 	}
-	t.out.Raw("]")
+	p.out.Raw("]")
 }
 
-func (t *mapping) writeItem(item models.Value) {
+func (p *payloadWriter) writeItem(item models.Value) {
 	json, files := item.Get("json"), item.Get("binary")
 	switch {
 	case files.Len() > 0:
-		t.out.Raw(`{"json":`)
-		t.out.Value(json)
-		t.out.Raw(`,"binary":`)
-		t.out.Files(files)
-		t.out.Raw("}")
+		p.out.Raw(`{"json":`)
+		p.out.Value(json)
+		p.out.Raw(`,"binary":`)
+		p.out.Files(files)
+		p.out.Raw("}")
 	case json == models.Value{}:
-		t.out.Value(item)
+		p.out.Value(item)
 	default:
-		t.out.Value(json)
+		p.out.Value(json)
 	}
 }
 
-// rootPayloads returns the output of the trigger and of the last node, or of the nodes that the options name.
-func (t *mapping) rootPayloads() (input, output models.Payload) {
-	first, last := t.trigger(), t.lastRun()
-	if runs := t.runsOf(t.RootInputNode); len(runs) > 0 {
+// root returns the output of the trigger and of the last node, or of the nodes that the options name.
+func (p *payloadWriter) root() (input, output models.Payload) {
+	first, last := p.trigger(), p.lastRun()
+	if runs := p.runsOf(p.opts.RootInputNode); len(runs) > 0 {
 		first = runs[0]
 	}
-	if runs := t.runsOf(t.RootOutputNode); len(runs) > 0 {
+	if runs := p.runsOf(p.opts.RootOutputNode); len(runs) > 0 {
 		last = runs[len(runs)-1]
 	}
 	if first != nil {
-		input = t.output(first, allOutputs)
+		input = p.stored(first, allOutputs)
 	}
 	if last != nil {
-		output = t.output(last, allOutputs)
+		output = p.stored(last, allOutputs)
 	}
 	return input, output
-}
-
-// runsOf finds a node by a name that a person typed.
-func (t *mapping) runsOf(name string) []*run {
-	if name == "" {
-		return nil
-	}
-	if n := t.nodes[name]; n != nil {
-		return n.runs
-	}
-	for _, r := range t.runs {
-		if strings.EqualFold(r.Node, name) {
-			return r.node.runs
-		}
-	}
-	return nil
-}
-
-func (t *mapping) trigger() *run {
-	for _, r := range t.runs {
-		if r.parent == nil && r.link == mainLink {
-			return r
-		}
-	}
-	return nil
-}
-
-func (t *mapping) lastRun() (last *run) {
-	if runs := t.runsOf(t.exec.LastNode); len(runs) > 0 {
-		return runs[len(runs)-1]
-	}
-	for _, r := range t.runs {
-		if r.link == mainLink {
-			last = r
-		}
-	}
-	return last
 }

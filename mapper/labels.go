@@ -16,15 +16,15 @@ var (
 )
 
 // labels returns the trace with what holds for all of its spans.
-func (t *mapping) labels() *models.Trace {
-	record := &t.exec.Record
+func (w *spanWriter) labels() *models.Trace {
+	record := &w.exec.Record
 	trace := &models.Trace{
-		ID:          t.ids.trace(record.ID),
+		ID:          w.ids.trace,
 		ExecutionID: record.ID,
-		Name:        t.out.Clean(cmp.Or(record.WorkflowName, record.WorkflowID, "execution"), maxName),
-		WorkflowID:  t.out.Clean(record.WorkflowID, maxName),
-		Status:      t.out.Clean(record.Status, maxName),
-		AI:          slices.ContainsFunc(t.runs, (*run).isAI),
+		Name:        w.out.Clean(cmp.Or(record.WorkflowName, record.WorkflowID, "execution"), maxName),
+		WorkflowID:  w.out.Clean(record.WorkflowID, maxName),
+		Status:      w.out.Clean(record.Status, maxName),
+		AI:          slices.ContainsFunc(w.runs, w.isAI),
 	}
 
 	var session, user string
@@ -40,16 +40,16 @@ func (t *mapping) labels() *models.Trace {
 		case lower == "tags":
 			tags = append(tags, splitTags(value)...)
 		}
-		if t.sendsMetadata(key) {
-			trace.Custom = append(trace.Custom, text(t.out.Clean(key, maxName), t.out.CleanValue(key, value, maxText)))
+		if w.sendsMetadata(key) {
+			trace.Custom = append(trace.Custom, text(w.out.Clean(key, maxName), w.out.CleanValue(key, value, maxText)))
 		}
 	}
 
-	chat := t.chatInput()
-	trace.SessionID = t.out.Clean(cmp.Or(session, identifier(chat, sessionKeys)), maxName)
-	trace.UserID = t.out.Clean(cmp.Or(user, identifier(chat, userKeys)), maxName)
+	chat := w.chatInput()
+	trace.SessionID = w.out.Clean(cmp.Or(session, identifier(chat, sessionKeys)), maxName)
+	trace.UserID = w.out.Clean(cmp.Or(user, identifier(chat, userKeys)), maxName)
 	for _, tag := range tags {
-		if tag = t.out.Clean(strings.TrimSpace(tag), maxName); tag != "" {
+		if tag = w.out.Clean(strings.TrimSpace(tag), maxName); tag != "" {
 			trace.Tags = append(trace.Tags, tag)
 		}
 	}
@@ -60,12 +60,12 @@ func (t *mapping) labels() *models.Trace {
 
 // sendsMetadata leaves out the prompts and answers that n8n copies into metadata wherever payloads stay behind.
 // Without readable runs, the redaction policy is not known.
-func (t *mapping) sendsMetadata(key string) bool {
-	if t.exec.Redacted {
+func (w *spanWriter) sendsMetadata(key string) bool {
+	if w.exec.Redacted {
 		return false
 	}
 	isCopy := strings.HasPrefix(key, "input_") || strings.HasPrefix(key, "response_")
-	return !isCopy || !t.OmitIO && t.exec.DataError == nil
+	return !isCopy || !w.opts.OmitIO && w.exec.DataError == nil
 }
 
 // splitTags reads a JSON list or a comma list.
@@ -80,8 +80,8 @@ func splitTags(value string) (tags []string) {
 	return tags
 }
 
-func (t *mapping) chatInput() models.Value {
-	for _, r := range t.runs {
+func (g *graph) chatInput() models.Value {
+	for _, r := range g.runs {
 		if strings.HasSuffix(r.node.kind.name, "chattrigger") {
 			return firstJSON(r.Output)
 		}

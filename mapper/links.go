@@ -25,19 +25,19 @@ func (r *run) callsWorkflow() bool {
 
 // subExecutions returns the executions that a run started. Items carry the id on through later nodes, so only a
 // caller's own are read.
-func (t *mapping) subExecutions(r *run) (ids []int64) {
+func (g *graph) subExecutions(r *run) (ids []int64) {
 	if !r.callsWorkflow() {
 		return nil
 	}
 	add := func(v models.Value) {
-		if id, ok := executionID(jsondoc.Literal(v.Get("executionId"))); ok && id != t.exec.Record.ID {
+		if id, ok := executionID(jsondoc.Literal(v.Get("executionId"))); ok && id != g.exec.Record.ID {
 			ids = append(ids, id)
 		}
 	}
 	add(r.Metadata.Get("subExecution"))
 	add(r.Error)
-	if len(ids) == 0 || count(r.Metadata.Get("subExecutionsCount")).N > 1 {
-		for item := range t.items(r.Output) {
+	if started, _ := r.Metadata.Get("subExecutionsCount").Int(); len(ids) == 0 || started > 1 {
+		for item := range g.items(r.Output) {
 			add(item.Get("metadata").Get("subExecution"))
 		}
 	}
@@ -47,42 +47,42 @@ func (t *mapping) subExecutions(r *run) (ids []int64) {
 }
 
 // linkRun adds a run's links: to its other sources, and to the executions that it started.
-func (t *mapping) linkRun(r *run, span *models.Span) {
+func (w *spanWriter) linkRun(r *run, span *models.Span) {
 	for i, source := range r.Sources {
 		if i == 0 {
 			continue
 		}
-		if other := t.sourceRun(r, source); other != nil && other.kept && other != r.parent && other != r {
-			span.Links = append(span.Links, models.Link{TraceID: t.ids.trace(t.exec.Record.ID), SpanID: other.id})
+		if other := w.sourceRun(r, source); other != nil && w.kept[other.at] && other != r.parent && other != r {
+			span.Links = append(span.Links, models.Link{TraceID: w.ids.trace, SpanID: w.ids.runs[other.at]})
 		}
 	}
-	if ids := t.subExecutions(r); len(ids) > 0 {
+	if ids := w.subExecutions(r); len(ids) > 0 {
 		quoted := make([]string, len(ids))
 		for i, id := range ids {
 			quoted[i] = `"` + strconv.FormatInt(id, 10) + `"`
-			span.Links = append(span.Links, t.ids.link(id))
+			span.Links = append(span.Links, w.ids.instance.ExecutionLink(id))
 		}
 		span.Metadata = append(span.Metadata, text("n8n.node.sub_executions", "["+strings.Join(quoted, ",")+"]"))
 	}
 }
 
 // linkRoot adds the root's links, each with a metadata entry because Langfuse drops links.
-func (t *mapping) linkRoot(root *models.Span) {
-	if id, ok := executionID(t.exec.Record.RetryOf); ok {
-		root.Links = append(root.Links, t.ids.link(id))
+func (w *spanWriter) linkRoot(root *models.Span) {
+	if id, ok := executionID(w.exec.Record.RetryOf); ok {
+		root.Links = append(root.Links, w.ids.instance.ExecutionLink(id))
 		root.Metadata = append(root.Metadata, text("n8n.execution.retry_of", strconv.FormatInt(id, 10)))
 	}
-	if id := t.exec.ParentID; id > 0 {
-		root.Links = append(root.Links, t.ids.link(id))
+	if id := w.exec.ParentID; id > 0 {
+		root.Links = append(root.Links, w.ids.instance.ExecutionLink(id))
 		root.Metadata = append(root.Metadata, text("n8n.execution.parent_id", strconv.FormatInt(id, 10)))
 	}
 
 	var received string
-	if trigger := t.trigger(); trigger != nil && t.exec.ParentID == 0 {
+	if trigger := w.trigger(); trigger != nil && w.exec.ParentID == 0 {
 		received = firstJSON(trigger.Output).Get("headers").Get("traceparent").Text()
 	}
 	key := "n8n.execution.traceparent"
-	for _, traceparent := range slices.Compact([]string{t.exec.Record.Traceparent, received}) {
+	for _, traceparent := range slices.Compact([]string{w.exec.Record.Traceparent, received}) {
 		if link, ok := parseTraceparent(traceparent); ok {
 			root.Links = append(root.Links, link)
 			root.Metadata = append(root.Metadata, text(key, traceparent))

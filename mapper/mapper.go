@@ -35,6 +35,9 @@ type Options struct {
 	RedactKeys    []string
 	RedactPattern *regexp.Regexp
 
+	// SkipPayloads leaves out inputs and outputs and changes nothing else, for a reader of counts and failures.
+	SkipPayloads bool
+
 	ZeroEstimates bool // send zeros in place of n8n's estimated token counts
 	ReportFiles   bool // fill in Payload.Files
 }
@@ -75,61 +78,23 @@ const (
 	maxText = 10_000
 )
 
-// mapping is the work on one execution.
-type mapping struct {
-	*Options
-	kinds *kindCache
-	exec  *models.Execution
-	ids   ids
-	out   *payload.Writer
-	// effort is what may still be spent on reading items and prompts, which any number of runs can share.
-	effort int
-
-	nodes map[string]*node
-	runs  []*run // once placed: by start time, parents first
-
-	rootID       models.SpanID
-	activeMillis int64
-	named        map[*run]bool // see namedRuns
-}
-
 // Map returns an execution's trace.
 func (m *Mapper) Map(exec *models.Execution) *models.Trace {
-	t := &mapping{
-		Options: &m.opts,
-		kinds:   &m.kinds,
-		exec:    exec,
-		ids:     ids{instance: m.opts.Instance},
-		out:     payload.NewWriter(&m.payloads, len(exec.Record.Data)),
-		effort:  payload.Budget(len(exec.Record.Data)),
+	out := payload.NewWriter(&m.payloads, len(exec.Record.Data))
+	defer out.Close()
+
+	g := newGraph(exec, &m.kinds, out)
+	w := &spanWriter{
+		graph: g, opts: &m.opts, ids: newIDs(exec, &m.opts), out: out,
+		failures: &failureReader{out: out, redacted: exec.Redacted},
+		tools:    &toolbox{out: out, lists: map[*node]string{}},
 	}
-	defer t.out.Close()
-	t.rootID = t.ids.root(exec.Record.ID)
-	t.buildGraph()
-	t.readTimes()
-	t.findParents()
-	t.place()
-	t.findFailures()
-	t.charge()
-	t.readChats()
-	t.linkPrompts()
-
-	trace := t.labels()
-	kept := t.selectRuns()
-	trace.Spans = make([]models.Span, 1, 1+len(kept))
-	for _, r := range kept {
-		trace.Spans = append(trace.Spans, t.nodeSpan(r))
+	w.outcomes = readOutcomes(g, w.failures)
+	w.steps = charge(g, w.opts, w.outcomes, out)
+	w.chats = readChats(g, w.steps, w.ids)
+	linkPrompts(g, w.steps, w.chats, out)
+	if !m.opts.OmitIO && !m.opts.SkipPayloads && !exec.Redacted {
+		w.payloads = &payloadWriter{graph: g, opts: w.opts, out: out, outcomes: w.outcomes, chats: w.chats, shown: make([][]shownOutput, len(g.runs))}
 	}
-	trace.Spans[0] = t.rootSpan(trace.Name, len(t.runs)-len(kept))
-	trace.Masked = t.out.Masked()
-	return trace
+	return w.trace()
 }
-
-// spend reports whether there is effort left for work on so many bytes.
-func (t *mapping) spend(bytes int) bool {
-	t.effort -= bytes
-	return t.effort >= 0
-}
-
-// withheld reports whether the trace goes without payloads.
-func (t *mapping) withheld() bool { return t.OmitIO || t.exec.Redacted }

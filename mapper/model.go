@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"github.com/n8ntrace/n8ntrace/internal/payload"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -22,10 +23,10 @@ var samplingKeys = []string{
 	"reasoning", "reasoningeffort", "thinking", "thinkingbudget", "verbosity", "servicetier",
 }
 
-func (t *mapping) describeCall(r *run) *models.ModelCall {
+func describeCall(out *payload.Writer, r *run, outcome outcome) *models.ModelCall {
 	options, parameters := firstJSON(r.Input).Get("options"), r.node.Parameters
 	request, output := requestBody(r.node), firstJSON(r.Output)
-	if r.warning != "" || r.node.Disabled { // the output is then the node's input
+	if outcome.warning != "" || r.node.Disabled { // the output is then the node's input
 		output = models.Value{}
 	}
 	var name string
@@ -36,30 +37,23 @@ func (t *mapping) describeCall(r *run) *models.ModelCall {
 	}
 	return &models.ModelCall{
 		// Langfuse prices Gemini's models without their "models/".
-		Model: t.out.Clean(strings.TrimPrefix(name, "models/"), maxName),
-		Parameters: cmp.Or(t.sampling(options, options.Get("model_kwargs")), t.sampling(parameters.Get("options")),
-			t.sampling(request, request.Get("generationConfig"))),
+		Model: out.Clean(strings.TrimPrefix(name, "models/"), maxName),
+		Parameters: cmp.Or(sampling(out, options, options.Get("model_kwargs")), sampling(out, parameters.Get("options")),
+			sampling(out, request, request.Get("generationConfig"))),
 	}
 }
 
 // requestBody returns what an HTTP Request node sends, when that is written out as JSON.
 func requestBody(n *node) models.Value {
-	if n.requestKnown {
-		return n.request
-	}
-	n.requestKnown = true
-	if text, ok := literal(n.Parameters.Get("jsonBody")); ok {
-		if body, err := jsondoc.Parse(text); err == nil {
-			n.request = body
+	if n.body == nil {
+		n.body = &models.Value{}
+		if text, ok := literal(n.Parameters.Get("jsonBody")); ok {
+			if body, err := jsondoc.Parse(text); err == nil {
+				*n.body = body
+			}
 		}
 	}
-	return n.request
-}
-
-// literal returns a parameter's text, unless n8n computes it: the row does not keep the result.
-func literal(parameter models.Value) (string, bool) {
-	text, isExpression := strings.CutPrefix(parameter.Text(), "=")
-	return text, text != "" && (!isExpression || !strings.Contains(text, "{{"))
+	return *n.body
 }
 
 // findModel searches breadth first. It stays out of the answer, where a "model" can be a car's.
@@ -76,7 +70,7 @@ func findModel(root models.Value) string {
 		done++
 		for _, key := range modelKeys {
 			found := v.Get(key)
-			if name, ok := literal(firstExisting(found.Get("value"), found)); ok && !strings.Contains(name, "{{") {
+			if name, ok := literal(jsondoc.First(found.Get("value"), found)); ok && !strings.Contains(name, "{{") {
 				return name
 			}
 		}
@@ -91,7 +85,7 @@ func findModel(root models.Value) string {
 }
 
 // sampling returns the sampling parameters among the members of some objects, as a JSON object.
-func (t *mapping) sampling(objects ...models.Value) string {
+func sampling(w *payload.Writer, objects ...models.Value) string {
 	var out []byte
 	for _, object := range objects {
 		for key, value := range object.Members() {
@@ -102,7 +96,7 @@ func (t *mapping) sampling(objects ...models.Value) string {
 			if text := jsondoc.Literal(value); text == "-1" || strings.HasPrefix(text, "=") {
 				continue
 			}
-			if json := t.out.JSON(value); len(json) < maxName {
+			if json := w.JSON(value); len(json) < maxName {
 				out = append(append(jsondoc.AppendQuoted(append(out, ','), key), ':'), json...)
 			}
 		}

@@ -19,57 +19,69 @@ const (
 
 // findParents applies each rule to all runs before the next, so that a guess never blocks a stated parent. It goes
 // backwards, so that a circle opens at its earliest run.
-func (t *mapping) findParents() {
+func (g *graph) findParents() {
+	trees := make(forest, len(g.runs))
 	for rule := agentRule; rule <= wiringRule; rule++ {
-		for _, r := range slices.Backward(t.runs) {
+		for _, r := range slices.Backward(g.runs) {
 			if r.parent != nil {
 				continue
 			}
-			if parent := t.candidate(r, rule); parent != nil && parent.root() != r.root() {
+			if parent := g.candidate(r, rule); parent != nil && trees.join(r, parent) {
 				r.parent, r.rule = parent, rule
-				r.root().tree = parent.root()
 			}
 		}
 	}
 }
 
-// root returns the representative of the runs that are joined to r so far.
-func (r *run) root() *run {
-	for r.tree != nil {
-		if r.tree.tree != nil {
-			r.tree = r.tree.tree
+// A forest knows which runs are in one tree so far. For each run it has another that is nearer to the tree's
+// representative, or nil.
+type forest []*run
+
+// join makes one tree of two, and reports false if the runs are in one already.
+func (f forest) join(a, b *run) bool {
+	if a, b = f.representative(a), f.representative(b); a == b {
+		return false
+	}
+	f[a.at] = b
+	return true
+}
+
+func (f forest) representative(r *run) *run {
+	for f[r.at] != nil {
+		if further := f[f[r.at].at]; further != nil {
+			f[r.at] = further
 		}
-		r = r.tree
+		r = f[r.at]
 	}
 	return r
 }
 
-func (t *mapping) candidate(r *run, rule parentRule) *run {
+func (g *graph) candidate(r *run, rule parentRule) *run {
 	switch {
 	case rule == agentRule:
-		return t.user(r)
+		return g.user(r)
 	case rule == wiringRule:
 		return latestAmong(r.node.inputs, r)
 	case len(r.Sources) == 0:
 		return nil
 	case rule == latestRule:
-		return t.unindexedSource(r, r.Sources[0])
+		return g.unindexedSource(r, r.Sources[0])
 	case r.Sources[0].HasRun:
-		return t.node(r.Sources[0].Node).run(r.Sources[0].Run)
+		return g.node(r.Sources[0].Node).run(r.Sources[0].Run)
 	default:
 		return nil
 	}
 }
 
 // user returns the run that used r as its helper.
-func (t *mapping) user(r *run) *run {
+func (g *graph) user(r *run) *run {
 	if r.link == mainLink {
 		return nil
 	}
 	users := r.node.users
 	if len(r.Sources) > 0 {
 		source := r.Sources[0]
-		named := t.node(source.Node)
+		named := g.node(source.Node)
 		if len(users) == 0 || slices.ContainsFunc(users, func(e edge) bool { return e.node == named }) {
 			if exact := named.run(source.Run); exact != nil && source.HasRun {
 				return exact
@@ -96,47 +108,47 @@ func (t *mapping) user(r *run) *run {
 }
 
 // sourceRun returns the run that a source means.
-func (t *mapping) sourceRun(r *run, source models.Source) *run {
+func (g *graph) sourceRun(r *run, source models.Source) *run {
 	if source.HasRun {
-		return t.node(source.Node).run(source.Run)
+		return g.node(source.Node).run(source.Run)
 	}
-	return t.unindexedSource(r, source)
+	return g.unindexedSource(r, source)
 }
 
 // unindexedSource takes the latest earlier run. But n8n 1 leaves out an index of 0, so in its rows a later run is
 // not the one meant if another source spells out its index, or if it gave nothing.
-func (t *mapping) unindexedSource(r *run, source models.Source) *run {
-	n := t.node(source.Node)
+func (g *graph) unindexedSource(r *run, source models.Source) *run {
+	n := g.node(source.Node)
 	latest, first := n.latestBefore(r), n.run(0)
 	if latest == nil {
 		return first
 	}
-	if latest != first && first != nil && len(t.namedRuns()) > 0 &&
-		(t.namedRuns()[latest] || latest.Output.Exists() && outputsOf(latest.Output).Index(source.Output).Len() == 0) {
+	if latest != first && first != nil && len(g.namedRuns()) > 0 &&
+		(g.namedRuns()[latest] || latest.Output.Exists() && outputsOf(latest.Output).Index(source.Output).Len() == 0) {
 		return first
 	}
 	return latest
 }
 
 // namedRuns returns the runs whose index a main source spells out, or none if the row spells out zeros too.
-func (t *mapping) namedRuns() map[*run]bool {
-	if t.named != nil {
-		return t.named
+func (g *graph) namedRuns() map[*run]bool {
+	if g.named != nil {
+		return g.named
 	}
-	t.named = map[*run]bool{}
-	for _, r := range t.runs {
+	g.named = map[*run]bool{}
+	for _, r := range g.runs {
 		for _, source := range r.Sources {
 			if !source.HasRun || r.link != mainLink {
 				continue
 			}
 			if source.Run == 0 {
-				clear(t.named)
-				return t.named
+				clear(g.named)
+				return g.named
 			}
-			t.named[t.node(source.Node).run(source.Run)] = true
+			g.named[g.node(source.Node).run(source.Run)] = true
 		}
 	}
-	return t.named
+	return g.named
 }
 
 func (n *node) latestBefore(r *run) *run {

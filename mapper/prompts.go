@@ -4,6 +4,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/n8ntrace/n8ntrace/internal/chat"
+	"github.com/n8ntrace/n8ntrace/internal/payload"
+	"github.com/n8ntrace/n8ntrace/internal/tokens"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -16,20 +19,20 @@ type managedPrompt struct {
 }
 
 // linkPrompts links each generation to the Langfuse prompt that was fetched upstream of it.
-func (t *mapping) linkPrompts() {
+func linkPrompts(g *graph, steps []step, chats []*chat.Exchange, out *payload.Writer) {
 	const maxPrompts = 200
-	if !slices.ContainsFunc(t.runs, func(r *run) bool { return r.call != nil }) {
+	if !slices.ContainsFunc(steps, func(s step) bool { return s.call != nil }) {
 		return
 	}
 	var fetched []managedPrompt
-	for _, r := range t.runs {
-		if r.spanType == models.TypeGeneration && len(fetched) > 0 {
-			if p := t.choosePrompt(r, fetched); p != nil {
-				r.call.PromptName, r.call.PromptVersion = t.out.Clean(p.name, maxName), p.version
+	for _, r := range g.runs {
+		if step := steps[r.at]; step.spanType == models.TypeGeneration && len(fetched) > 0 {
+			if p := g.choosePrompt(r, chats[r.at], fetched); p != nil {
+				step.call.PromptName, step.call.PromptVersion = out.Clean(p.name, maxName), p.version
 			}
 		}
-		for item := range t.items(r.Output) {
-			p, ok := readPrompt(responseOf(item.Get("json")))
+		for item := range g.items(r.Output) {
+			p, ok := readPrompt(tokens.Body(item.Get("json")))
 			p.node = r.node
 			if ok && len(fetched) < maxPrompts && !slices.ContainsFunc(fetched, func(q managedPrompt) bool { return q.node == p.node && q.is(p) }) {
 				fetched = append(fetched, p)
@@ -62,12 +65,12 @@ func readPrompt(json models.Value) (p managedPrompt, ok bool) {
 }
 
 // choosePrompt returns the only prompt upstream, or else the one of whose text the run used the most.
-func (t *mapping) choosePrompt(r *run, fetched []managedPrompt) *managedPrompt {
+func (g *graph) choosePrompt(r *run, exchange *chat.Exchange, fetched []managedPrompt) *managedPrompt {
 	asker := r
 	for asker.rule == agentRule {
 		asker = asker.parent
 	}
-	upstream := t.upstream(asker.node)
+	upstream := g.upstream(asker.node)
 	var candidates []managedPrompt
 	for _, p := range fetched {
 		if upstream[p.node] && !slices.ContainsFunc(candidates, p.is) {
@@ -81,7 +84,7 @@ func (t *mapping) choosePrompt(r *run, fetched []managedPrompt) *managedPrompt {
 	var winner *managedPrompt
 	most := 0
 	for i, p := range candidates {
-		if used := p.usedBy(r.chat); used > most {
+		if used := p.usedBy(exchange); used > most {
 			winner, most = &candidates[i], used
 		} else if used == most {
 			winner = nil
@@ -91,13 +94,13 @@ func (t *mapping) choosePrompt(r *run, fetched []managedPrompt) *managedPrompt {
 }
 
 // usedBy returns the length of the prompt's text if a chat contains all of it, and 0 otherwise.
-func (p managedPrompt) usedBy(c *chat) (length int) {
+func (p managedPrompt) usedBy(c *chat.Exchange) (length int) {
 	if c == nil {
 		return 0
 	}
 	for _, part := range p.parts {
-		if !strings.Contains(c.flat, part) &&
-			!slices.ContainsFunc(c.prompt, func(m message) bool { return strings.Contains(m.text, part) }) {
+		if !strings.Contains(c.Flat, part) &&
+			!slices.ContainsFunc(c.Prompt, func(m chat.Message) bool { return strings.Contains(m.Text, part) }) {
 			return 0
 		}
 		length += len(part)

@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/n8ntrace/n8ntrace/internal/chat"
+	"github.com/n8ntrace/n8ntrace/internal/payload"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -16,78 +18,114 @@ func number(key string, value int64) models.Attribute {
 	return models.Attribute{Key: key, Kind: models.IntAttribute, Int: value}
 }
 
-// selectRuns returns the runs that get a span.
-func (t *mapping) selectRuns() []*run {
-	for _, r := range slices.Backward(t.runs) {
-		r.kept = r.kept || !t.AIOnly || r.isAI()
-		if r.kept && r.parent != nil {
-			r.parent.kept = true
-		}
-	}
-	if !t.AIOnly {
-		return t.runs
-	}
-	return slices.DeleteFunc(slices.Clone(t.runs), func(r *run) bool { return !r.kept })
+// A spanWriter puts together what has been worked out about an execution's runs. Its lists are by run.
+type spanWriter struct {
+	*graph
+	opts     *Options
+	ids      *ids
+	out      *payload.Writer
+	failures *failureReader
+	tools    *toolbox
+	payloads *payloadWriter // nil when the trace goes without
+
+	outcomes []outcome
+	steps    []step
+	chats    []*chat.Exchange
+	kept     []bool
 }
 
-func (t *mapping) rootSpan(name string, leftOut int) models.Span {
-	record := &t.exec.Record
-	root := models.Span{ID: t.rootID, Name: name, Type: models.TypeSpan, Status: t.out.Clean(record.Status, maxName)}
-	root.Start, root.End = t.rootTimes()
-	root.Metadata = append(make([]models.Attribute, 0, 4), text("n8n.execution.id", strconv.FormatInt(record.ID, 10)))
-	if record.Mode != "" {
-		root.Metadata = append(root.Metadata, text("n8n.execution.mode", t.out.Clean(record.Mode, maxName)))
+func (w *spanWriter) trace() *models.Trace {
+	trace := w.labels()
+	kept := w.selectRuns()
+	trace.Spans = make([]models.Span, 1, 1+kept)
+	for _, r := range w.runs {
+		if w.kept[r.at] {
+			trace.Spans = append(trace.Spans, w.nodeSpan(r))
+		}
 	}
-	root.Metadata = append(root.Metadata, number("n8n.execution.active_ms", t.activeMillis))
-	t.linkRoot(&root)
+	trace.Spans[0] = w.rootSpan(trace.Name, len(w.runs)-kept)
+	trace.Masked = w.out.Masked()
+	return trace
+}
+
+// selectRuns marks the runs that get a span, and returns their number.
+func (w *spanWriter) selectRuns() (n int) {
+	w.kept = make([]bool, len(w.runs))
+	for _, r := range slices.Backward(w.runs) {
+		if w.kept[r.at] || !w.opts.AIOnly || w.isAI(r) {
+			w.kept[r.at] = true
+			n++
+			if r.parent != nil {
+				w.kept[r.parent.at] = true
+			}
+		}
+	}
+	return n
+}
+
+func (w *spanWriter) isAI(r *run) bool {
+	return r.node.kind.ai || r.link != mainLink || len(r.node.helpers) > 0 || w.steps[r.at].call != nil
+}
+
+func (w *spanWriter) rootSpan(name string, leftOut int) models.Span {
+	record := &w.exec.Record
+	root := models.Span{ID: w.ids.root, Name: name, Type: models.TypeSpan, Status: w.out.Clean(record.Status, maxName)}
+	root.Start, root.End = w.rootTimes()
+	root.Metadata = append(make([]models.Attribute, 0, 4), text("n8n.execution.id", w.ids.execution))
+	if record.Mode != "" {
+		root.Metadata = append(root.Metadata, text("n8n.execution.mode", w.out.Clean(record.Mode, maxName)))
+	}
+	root.Metadata = append(root.Metadata, number("n8n.execution.active_ms", w.activeMillis))
+	w.linkRoot(&root)
 
 	if isFailed(record.Status) {
-		root.Failure = t.failure(t.exec.Error, "The execution failed")
+		root.Failure = w.failures.read(w.exec.Error, "The execution failed")
 	}
-	if err := cmp.Or(t.exec.DataError, t.exec.WorkflowError); err != nil {
-		problem := t.out.Clean(err.Error(), maxText)
+	if err := cmp.Or(w.exec.DataError, w.exec.WorkflowError); err != nil {
+		problem := w.out.Clean(err.Error(), maxText)
 		root.Metadata = append(root.Metadata, text("n8n.parse.error", problem))
-		if root.Failure == nil || len(t.runs) == 0 {
+		if root.Failure == nil || len(w.runs) == 0 {
 			root.Warning = problem
 		}
 	}
-	if t.AIOnly {
+	if w.opts.AIOnly {
 		root.Metadata = append(root.Metadata, flag("n8n.filter.ai_only"), number("n8n.filter.excluded_node_count", int64(leftOut)))
 	}
-	if t.exec.Redacted {
+	if w.exec.Redacted {
 		root.Metadata = append(root.Metadata, flag("n8n.execution.redacted"))
 	}
-	if !t.withheld() {
-		root.Input, root.Output = t.rootPayloads()
+	if w.payloads != nil {
+		root.Input, root.Output = w.payloads.root()
 	}
 	return root
 }
 
-func (t *mapping) nodeSpan(r *run) models.Span {
+func (w *spanWriter) nodeSpan(r *run) models.Span {
+	step, outcome := &w.steps[r.at], w.outcomes[r.at]
 	span := models.Span{
-		ID: r.id, ParentID: t.rootID, Name: r.node.label, Type: r.spanType,
+		ID: w.ids.runs[r.at], ParentID: w.ids.root, Name: r.node.label, Type: step.spanType,
 		Start: instant(r.start), End: instant(r.end),
-		Status: t.out.Clean(r.status(), maxName), Failure: r.failure, Warning: r.warning,
-		Call: r.call,
+		Status: w.out.Clean(outcome.status(r), maxName), Failure: outcome.failure, Warning: outcome.warning,
+		Call: step.call,
 	}
 	if r.parent != nil {
-		span.ParentID = r.parent.id
+		span.ParentID = w.ids.runs[r.parent.at]
 	}
-	span.Metadata = t.callMetadata(parentMetadata(t.nodeMetadata(r, span.Status), r), r)
-	t.linkRun(r, &span)
-	if !t.withheld() {
-		span.Input, span.Output = t.spanInput(r), t.spanOutput(r)
+	span.Metadata = w.callMetadata(parentMetadata(w.nodeMetadata(r, span.Status), r), r)
+	w.linkRun(r, &span)
+	if w.payloads != nil {
+		span.Input, span.Output = w.payloads.input(r), w.payloads.output(r)
 	}
 	return span
 }
 
-func (t *mapping) nodeMetadata(r *run, status string) []models.Attribute {
+func (w *spanWriter) nodeMetadata(r *run, status string) []models.Attribute {
 	m := make([]models.Attribute, 0, 8)
 	if r.node.Type != "" {
 		m = append(m, text("n8n.node.type", r.node.typeLabel))
 	}
 	if r.node.Category != "" {
-		m = append(m, text("n8n.node.category", t.out.Clean(r.node.Category, maxName)))
+		m = append(m, text("n8n.node.category", w.out.Clean(r.node.Category, maxName)))
 	}
 	m = append(m,
 		number("n8n.node.run_index", int64(r.Index)),
@@ -134,23 +172,23 @@ func parentMetadata(m []models.Attribute, r *run) []models.Attribute {
 	}
 }
 
-func (t *mapping) callMetadata(m []models.Attribute, r *run) []models.Attribute {
-	tools := t.offeredTools(r)
-	if tools != "" && t.spend(len(tools)) {
+func (w *spanWriter) callMetadata(m []models.Attribute, r *run) []models.Attribute {
+	tools := w.tools.offeredTo(r)
+	if tools != "" && w.spend(len(tools)) {
 		m = append(m, text("n8n.agent.tools", tools))
 	}
-	call := r.call
+	call, exchange := w.steps[r.at].call, w.chats[r.at]
 	if call == nil {
 		return m
 	}
-	if r.spanType == models.TypeGeneration && (r.link == modelLink || r.chat != nil && len(r.chat.prompt) > 0) {
-		m = append(m, text("cache.intent.prefix_signature", prefixSignature(r.chat, tools)))
+	if w.steps[r.at].spanType == models.TypeGeneration && (r.link == modelLink || exchange != nil && len(exchange.Prompt) > 0) {
+		m = append(m, text("cache.intent.prefix_signature", prefixSignature(exchange, tools)))
 	}
 	if call.Model == "" {
 		m = append(m, flag("n8n.model.missing"))
 	}
-	if r.chat != nil && r.chat.finish != "" {
-		m = append(m, text("n8n.model.finish_reason", t.out.Clean(r.chat.finish, maxName)))
+	if exchange != nil && exchange.Finish != "" {
+		m = append(m, text("n8n.model.finish_reason", w.out.Clean(exchange.Finish, maxName)))
 	}
 	switch usage := call.Usage; {
 	case usage == nil || !usage.Total.Known:

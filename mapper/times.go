@@ -25,10 +25,10 @@ func milli(t time.Time) int64 {
 func instant(ms int64) time.Time { return time.UnixMilli(ms).UTC() }
 
 // readTimes gives each run the earliest start that its stored time allows, and sorts the runs by it.
-func (t *mapping) readTimes() {
-	record := &t.exec.Record
+func (g *graph) readTimes() {
+	record := &g.exec.Record
 	firstKnown := int64(0)
-	for _, r := range t.runs {
+	for _, r := range g.runs {
 		r.start = r.StartTime
 		if 0 < r.start && r.start < secondsBelow {
 			r.start, r.slack = r.start*1000, 999
@@ -42,22 +42,22 @@ func (t *mapping) readTimes() {
 
 	// n8n 1 moves startedAt when an execution resumes, so the earlier of the two is when it began.
 	born := cmp.Or(min(milli(record.CreatedAt), milli(record.StartedAt)), milli(record.StartedAt), milli(record.CreatedAt))
-	copiesRuns := record.RetryOf != "" || record.Mode == "retry" || t.exec.Partial
-	for i, r := range t.runs {
+	copiesRuns := record.RetryOf != "" || record.Mode == "retry" || g.exec.Partial
+	for i, r := range g.runs {
 		r.inherited = copiesRuns && r.start+r.slack < born
 		switch {
-		case r.start == 0 && i > 0 && t.runs[i-1].node == r.node:
-			r.start = t.runs[i-1].end
+		case r.start == 0 && i > 0 && g.runs[i-1].node == r.node:
+			r.start = g.runs[i-1].end
 		case r.start == 0:
-			r.start = t.began(firstKnown)
+			r.start = g.began(firstKnown)
 		case r.slack > 0:
 			r.notBefore(milli(record.StartedAt))
 		}
 		r.end = min(r.start+max(r.ExecutionTime, 0), lastMilli)
 	}
 
-	slices.SortStableFunc(t.runs, byStart)
-	for _, r := range t.runs {
+	slices.SortStableFunc(g.runs, byStart)
+	for _, r := range g.runs {
 		r.node.byTime = append(r.node.byTime, r)
 	}
 }
@@ -66,8 +66,8 @@ func byStart(a, b *run) int { return cmp.Compare(a.start, b.start) }
 
 // began returns the execution's start, from its neighbours if the row has none. It is never 0, which backends replace
 // with the time of arrival.
-func (t *mapping) began(firstRun int64) int64 {
-	record := &t.exec.Record
+func (g *graph) began(firstRun int64) int64 {
+	record := &g.exec.Record
 	return cmp.Or(milli(record.StartedAt), firstRun, milli(record.CreatedAt), milli(record.StoppedAt), 1)
 }
 
@@ -79,9 +79,9 @@ func (r *run) notBefore(ms int64) {
 }
 
 // place mends uncertain times from each run's parent, widens agents, and puts the runs in the order that is sent.
-func (t *mapping) place() {
-	t.parentsFirst()
-	for _, r := range t.runs {
+func (g *graph) place() {
+	g.parentsFirst()
+	for _, r := range g.runs {
 		if r.rule == agentRule {
 			r.notBefore(r.parent.start)
 		} else if r.parent != nil {
@@ -89,17 +89,17 @@ func (t *mapping) place() {
 			r.notBefore(r.parent.end)
 		}
 	}
-	t.activeMillis = t.measureActive()
+	g.activeMillis = g.measureActive()
 
 	// Agent 3 records only its last iteration as its own time.
-	for _, r := range slices.Backward(t.runs) {
+	for _, r := range slices.Backward(g.runs) {
 		if p := r.parent; r.rule == agentRule && (p.node.kind.spanType == models.TypeAgent || r.link == modelLink || r.link == toolLink) {
 			p.start, p.end = min(p.start, r.start), max(p.end, r.end)
 		}
 	}
-	slices.SortStableFunc(t.runs, byStart)
-	t.parentsFirst()
-	for _, r := range t.runs {
+	slices.SortStableFunc(g.runs, byStart)
+	g.parentsFirst()
+	for _, r := range g.runs {
 		if r.rule == agentRule {
 			r.parent.helpers = append(r.parent.helpers, r)
 		}
@@ -107,26 +107,23 @@ func (t *mapping) place() {
 }
 
 // parentsFirst moves each run that follows a descendant to just before it.
-func (t *mapping) parentsFirst() {
-	ordered := make([]*run, 0, len(t.runs))
-	for _, r := range t.runs {
+func (g *graph) parentsFirst() {
+	ordered, placed := make([]*run, 0, len(g.runs)), make([]bool, len(g.runs))
+	for _, r := range g.runs {
 		from := len(ordered)
-		for ; r != nil && !r.placed; r = r.parent {
-			r.placed = true
+		for ; r != nil && !placed[r.at]; r = r.parent {
+			placed[r.at] = true
 			ordered = append(ordered, r)
 		}
 		slices.Reverse(ordered[from:])
 	}
-	for _, r := range ordered {
-		r.placed = false
-	}
-	t.runs = ordered
+	g.runs = ordered
 }
 
 // measureActive returns the time in which at least one node ran. A Wait node that slept does not count.
-func (t *mapping) measureActive() (total int64) {
+func (g *graph) measureActive() (total int64) {
 	var covered int64
-	for _, r := range slices.SortedStableFunc(slices.Values(t.runs), byStart) {
+	for _, r := range slices.SortedStableFunc(slices.Values(g.runs), byStart) {
 		if r.inherited || r.sleeps() {
 			continue
 		}
@@ -146,12 +143,12 @@ func (r *run) sleeps() bool {
 }
 
 // rootTimes covers the execution and all of its runs.
-func (t *mapping) rootTimes() (start, end time.Time) {
+func (g *graph) rootTimes() (start, end time.Time) {
 	var first, last int64
-	for _, r := range t.runs {
+	for _, r := range g.runs {
 		first, last = min(cmp.Or(first, r.start), r.start), max(last, r.end)
 	}
-	began := t.began(first)
+	began := g.began(first)
 	began = min(began, cmp.Or(first, began))
-	return instant(began), instant(max(began, last, milli(t.exec.Record.StoppedAt)))
+	return instant(began), instant(max(began, last, milli(g.exec.Record.StoppedAt)))
 }

@@ -186,7 +186,3 @@ func (r *run) declaredType() models.SpanType {
 		return cmp.Or(typesByLink[r.link], typesByCategory[r.node.Category], models.TypeSpan)
 	}
 }
-
-func (r *run) isAI() bool {
-	return r.node.kind.ai || r.link != mainLink || len(r.node.helpers) > 0 || r.call != nil
-}

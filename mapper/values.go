@@ -2,6 +2,7 @@ package mapper
 
 import (
 	"iter"
+	"strings"
 
 	"github.com/n8ntrace/n8ntrace/models"
 )
@@ -28,11 +29,11 @@ func firstJSON(data models.Value) models.Value {
 }
 
 // items yields every item of a run's input or output.
-func (t *mapping) items(data models.Value) iter.Seq[models.Value] {
+func (g *graph) items(data models.Value) iter.Seq[models.Value] {
 	const smallestItem = len(`{"json":{}}`)
 	return func(yield func(models.Value) bool) {
 		for _, output := range outputsOf(data).Items() {
-			if !t.spend(1 + smallestItem*output.Len()) {
+			if !g.spend(1 + smallestItem*output.Len()) {
 				return
 			}
 			for _, item := range output.Items() {
@@ -44,16 +45,26 @@ func (t *mapping) items(data models.Value) iter.Seq[models.Value] {
 	}
 }
 
-func firstExisting(values ...models.Value) models.Value {
-	for _, v := range values {
-		if v.Exists() {
-			return v
-		}
-	}
-	return models.Value{}
-}
-
 func hasOneItem(data models.Value) bool {
 	outputs := outputsOf(data)
 	return outputs.Len() >= 1 && outputs.Index(0).Len() == 1 && outputs.Index(1).Len() == 0
+}
+
+// literal returns a parameter's text, unless n8n computes it: the row does not keep the result.
+func literal(parameter models.Value) (string, bool) {
+	text, isExpression := strings.CutPrefix(parameter.Text(), "=")
+	return text, text != "" && (!isExpression || !strings.Contains(text, "{{"))
+}
+
+// literalParts returns the text around a template's {{placeholders}}.
+func literalParts(template string) (parts []string) {
+	for template != "" {
+		var part string
+		part, template, _ = strings.Cut(template, "{{")
+		_, template, _ = strings.Cut(template, "}}")
+		if part = strings.TrimSpace(part); part != "" {
+			parts = append(parts, part)
+		}
+	}
+	return parts
 }

@@ -1,4 +1,5 @@
-package mapper
+// Package tokens reads what providers and n8n say a model call used. It is pure, and knows nothing of workflows.
+package tokens
 
 import (
 	"slices"
@@ -55,17 +56,17 @@ var (
 	}
 )
 
-// usageKeys are all the keys under which usage is looked for.
-var usageKeys = []string{"tokenUsage", "tokenUsageEstimate", "usage", "usageMetadata", "eval_count"}
+// Keys are all the keys under which usage is looked for.
+var Keys = []string{"tokenUsage", "tokenUsageEstimate", "usage", "usageMetadata", "eval_count"}
 
-// A reading is the usage found in one place.
-type reading struct {
+// A Report is the usage found in one place.
+type Report struct {
 	models.Usage
-	stated   [2]int64 // input and output as they were written, before details were added
-	provider string
-	// isResponse is set when the usage is part of a provider's answer, and responseID when that has an id.
-	isResponse bool
-	responseID string
+	Stated   [2]int64 // input and output as they were written, before details were added
+	Provider string
+	// IsResponse is set when the usage is part of a provider's answer, and ResponseID when that has an id.
+	IsResponse bool
+	ResponseID string
 }
 
 func count(v models.Value) models.Count {
@@ -75,13 +76,13 @@ func count(v models.Value) models.Count {
 	return models.Count{}
 }
 
-func readUsage(stored models.Value) (r reading, ok bool) {
+func Read(stored models.Value) (r Report, ok bool) {
 	if !stored.IsObject() {
 		return r, false
 	}
 	for _, s := range spellings {
 		if !r.Input.Known {
-			r.Input, r.provider = count(stored.Get(s.input)), s.provider
+			r.Input, r.Provider = count(stored.Get(s.input)), s.provider
 		}
 		if !r.Output.Known {
 			r.Output = count(stored.Get(s.output))
@@ -91,9 +92,9 @@ func readUsage(stored models.Value) (r reading, ok bool) {
 		}
 	}
 	if !r.Input.Known {
-		r.provider = ""
+		r.Provider = ""
 	}
-	r.stated = [2]int64{r.Input.N, r.Output.N}
+	r.Stated = [2]int64{r.Input.N, r.Output.N}
 
 	// Proxies put Anthropic's cache counts beside OpenAI's prompt_tokens, which includes them.
 	inclusive := stored.Get("prompt_tokens").Exists()
@@ -131,7 +132,7 @@ func readDetail(usage models.Value, places []detail) (n, apart models.Count) {
 	return n, apart
 }
 
-func addUsage(a, b models.Usage) models.Usage {
+func Add(a, b models.Usage) models.Usage {
 	return models.Usage{
 		Input:         a.Input.Plus(b.Input),
 		Output:        a.Output.Plus(b.Output),
@@ -143,61 +144,61 @@ func addUsage(a, b models.Usage) models.Usage {
 	}
 }
 
-// responseOf unwraps an HTTP Request node's full response.
-func responseOf(json models.Value) models.Value {
+// Body unwraps an HTTP Request node's full response.
+func Body(json models.Value) models.Value {
 	if json.Get("statusCode").Exists() && json.Get("body").IsObject() {
 		return json.Get("body")
 	}
 	return json
 }
 
-// A usageFinder searches the items of one execution.
-type usageFinder struct {
+// A Finder searches the items of one execution.
+type Finder struct {
 	searched jsondoc.Marks
 	found    map[models.Value]models.Value
 }
 
-// inItem returns the usage in an item's json: n8n's, a provider's, or n8n's estimate.
-func (f *usageFinder) inItem(json models.Value) (reading, bool) {
-	if r, ok := readUsage(json.Get("tokenUsage")); ok {
+// InItem returns the usage in an item's json: n8n's, a provider's, or n8n's estimate.
+func (f *Finder) InItem(json models.Value) (Report, bool) {
+	if r, ok := Read(json.Get("tokenUsage")); ok {
 		return r, true
 	}
-	if r, ok := responseUsage(responseOf(json)); ok {
+	if r, ok := responseUsage(Body(json)); ok {
 		return r, true
 	}
-	if r, ok := readUsage(f.tokenUsage(json, 0)); ok {
+	if r, ok := Read(f.tokenUsage(json, 0)); ok {
 		return r, true
 	}
-	r, ok := readUsage(json.Get("tokenUsageEstimate"))
+	r, ok := Read(json.Get("tokenUsageEstimate"))
 	r.Estimated = true
 	return r, ok
 }
 
-func responseUsage(response models.Value) (reading, bool) {
-	usage := firstExisting(response.Get("usage"), response.Get("usageMetadata"))
+func responseUsage(response models.Value) (Report, bool) {
+	usage := jsondoc.First(response.Get("usage"), response.Get("usageMetadata"))
 	if response.Get("eval_count").Exists() { // Ollama has no object for its counts
 		usage = response
 	}
-	r, ok := readUsage(usage)
-	if !ok || r.provider == "" {
-		return reading{}, false
+	r, ok := Read(usage)
+	if !ok || r.Provider == "" {
+		return Report{}, false
 	}
 	if response.Get("type").Text() == "message" {
-		r.provider = "anthropic"
+		r.Provider = "anthropic"
 	}
-	r.isResponse = hasEmbeddings(response) || response.Get("message").Get("role").Exists() ||
+	r.IsResponse = HasEmbeddings(response) || response.Get("message").Get("role").Exists() ||
 		slices.ContainsFunc([]string{"choices", "candidates", "content", "output"}, func(key string) bool { return response.Get(key).IsArray() })
-	r.responseID = firstExisting(response.Get("id"), response.Get("responseId")).Text()
-	return r, r.isResponse || firstExisting(response.Get("model"), response.Get("modelVersion")).IsString()
+	r.ResponseID = jsondoc.First(response.Get("id"), response.Get("responseId")).Text()
+	return r, r.IsResponse || jsondoc.First(response.Get("model"), response.Get("modelVersion")).IsString()
 }
 
-func hasEmbeddings(response models.Value) bool {
+func HasEmbeddings(response models.Value) bool {
 	return response.Get("data").Index(0).Get("embedding").Exists()
 }
 
 // tokenUsage returns the first tokenUsage at any depth. Each container is searched once for the whole execution,
 // since values are shared and can contain themselves.
-func (f *usageFinder) tokenUsage(v models.Value, depth int) (found models.Value) {
+func (f *Finder) tokenUsage(v models.Value, depth int) (found models.Value) {
 	if v.Len() == 0 || depth == payload.MaxDepth {
 		return found
 	}
