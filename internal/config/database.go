@@ -1,10 +1,10 @@
 package config
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
-	"errors"
 	"fmt"
 	"log/slog"
 	"strings"
@@ -39,7 +39,7 @@ var databaseSettings = []Setting{
 		Env: env("DB_POSTGRESDB_PASSWORD"), Secret: true, verbatim: true, namesDatabase: true, Help: "Its password.",
 		set: into(text, func(c *Config) *string { return &c.database.password }),
 	}, {
-		Env: env("DB_POSTGRESDB_CONNECTION_TIMEOUT"), FromFile: true, Default: "20000", Help: "Milliseconds to wait for a connection.",
+		Env: env("DB_POSTGRESDB_CONNECTION_TIMEOUT"), FromFile: true, Default: "20000", Help: "Milliseconds to wait for a connection. It also limits how long the server may be silent, within 2 to 20 seconds.",
 		set: into(millis(0), func(c *Config) *time.Duration { return &c.database.timeout }),
 	}, {
 		Env: env("DB_POSTGRESDB_SSL_ENABLED"), FromFile: true, Default: "false",
@@ -47,13 +47,13 @@ var databaseSettings = []Setting{
 		set:  into(ParseBool, func(c *Config) *bool { return &c.database.ssl }),
 	}, {
 		Env: env("DB_POSTGRESDB_SSL_CA"), FromFile: true, Help: "The authority to trust, as PEM text.",
-		set: into(pem, func(c *Config) *string { return &c.database.ca }),
+		set: into(text, func(c *Config) *string { return &c.database.ca }),
 	}, {
 		Env: env("DB_POSTGRESDB_SSL_CERT"), FromFile: true, Help: "A client certificate, as PEM text.",
-		set: into(pem, func(c *Config) *string { return &c.database.cert }),
+		set: into(text, func(c *Config) *string { return &c.database.cert }),
 	}, {
 		Env: env("DB_POSTGRESDB_SSL_KEY"), Secret: true, Help: "Its key, as PEM text.",
-		set: into(pem, func(c *Config) *string { return &c.database.key }),
+		set: into(text, func(c *Config) *string { return &c.database.key }),
 	}, {
 		Env: env("DB_POSTGRESDB_SSL_REJECT_UNAUTHORIZED"), FromFile: true, Default: "true", Help: "False accepts any server certificate.",
 		set: into(ParseBool, func(c *Config) *bool { return &c.database.verify }),
@@ -69,13 +69,14 @@ var databaseSettings = []Setting{
 
 // database holds the connection settings as they were given.
 type database struct {
-	named                                 bool // by any of them
+	named                                 bool // PostgreSQL is, by any of them
 	dsn, host, port, name, user, password string
 	timeout                               time.Duration
 	ssl, verify                           bool
 	ca, cert, key                         string
 	schema                                string
 	prefix                                *string
+	sqlite                                sqliteFile
 
 	connection *pgx.ConnConfig
 }
@@ -107,10 +108,25 @@ func (c *Config) sqlOpener(newConn func() sqldb.Conn) opener {
 	}
 }
 
-func (c *Config) resolveDatabase() (_ opener, err error) {
-	d := &c.database
-	if !d.named {
+// resolveDatabase lets PostgreSQL win over n8n's variables for SQLite, which an env file may still hold after a move.
+func (c *Config) resolveDatabase() (opener, error) {
+	switch d := &c.database; {
+	case d.sqlite.path != "":
+		return c.resolveSQLite()
+	case d.named:
+		return c.resolvePostgres()
+	case d.sqlite.namedByN8N():
+		return c.resolveSQLite()
+	default:
 		return nil, nil
+	}
+}
+
+func (c *Config) resolvePostgres() (_ opener, err error) {
+	d := &c.database
+	if d.dsn != "" && d.wantsTLS() {
+		c.Warnings = append(c.Warnings, "the DB_POSTGRESDB_SSL_* variables are ignored, because PG_DSN is set; "+
+			"TLS follows sslmode, sslrootcert, sslcert and sslkey in PG_DSN")
 	}
 	if d.dsn == "" {
 		d.connection, err = d.fromParts()
@@ -129,6 +145,8 @@ func (c *Config) resolveDatabase() (_ opener, err error) {
 	return c.sqlOpener(func() sqldb.Conn { return postgres.New(c.Postgres().Server) }), nil
 }
 
+func (d *database) wantsTLS() bool { return d.ssl || !d.verify || d.ca+d.cert+d.key != "" }
+
 func (d *database) fromParts() (*pgx.ConnConfig, error) {
 	port, err := integer[int](1, 65535)(d.port)
 	if err != nil {
@@ -143,10 +161,16 @@ func (d *database) fromParts() (*pgx.ConnConfig, error) {
 	if d.password != "" {
 		config.Password = d.password
 	}
-	if !d.ssl && d.verify && d.ca+d.cert+d.key == "" {
+	if !d.wantsTLS() {
 		return config, nil
 	}
-	config.TLSConfig, err = newTLS("DB_POSTGRESDB_SSL_CA", "DB_POSTGRESDB_SSL_CERT and _KEY", x509.NewCertPool, []byte(d.ca), []byte(d.cert), []byte(d.key))
+	ca, caErr := pem("DB_POSTGRESDB_SSL_CA", d.ca)
+	cert, certErr := pem("DB_POSTGRESDB_SSL_CERT", d.cert)
+	key, keyErr := pem("DB_POSTGRESDB_SSL_KEY", d.key)
+	if err := cmp.Or(caErr, certErr, keyErr); err != nil {
+		return nil, err
+	}
+	config.TLSConfig, err = newTLS("DB_POSTGRESDB_SSL_CA", "DB_POSTGRESDB_SSL_CERT and _KEY", x509.NewCertPool, ca, cert, key)
 	if err != nil {
 		return nil, err
 	}
@@ -155,11 +179,11 @@ func (d *database) fromParts() (*pgx.ConnConfig, error) {
 }
 
 // pem takes line breaks written as \n, as a one-line variable has them.
-func pem(value string) (string, error) {
-	if !strings.Contains(value, "-----BEGIN") {
-		return "", errors.New("write the PEM text itself, or give a path in the same name with _FILE added")
+func pem(setting, value string) ([]byte, error) {
+	if value != "" && !strings.Contains(value, "-----BEGIN") {
+		return nil, usageerr.Errorf("%s: write the PEM text itself, or give a path in %[1]s_FILE", setting)
 	}
-	return strings.ReplaceAll(value, `\n`, "\n"), nil
+	return []byte(strings.ReplaceAll(value, `\n`, "\n")), nil
 }
 
 // newTLS adds an authority to a pool, and a client's certificate. Each may be empty.

@@ -7,6 +7,7 @@ import (
 // Settings is every setting. Help, the manual's page and Load all follow this table; a later row can override an
 // earlier one.
 var Settings = slices.Concat(
+	in(Database, sqliteSettings),
 	in(Database, databaseSettings),
 	in(Source, sourceSettings),
 	in(Source, storageSettings),
