@@ -14,6 +14,12 @@ services:
       LANGFUSE_HOST: ${LANGFUSE_HOST:?such as https://cloud.langfuse.com}
       LANGFUSE_PUBLIC_KEY: ${LANGFUSE_PUBLIC_KEY:?from the project's settings}
       LANGFUSE_SECRET_KEY: ${LANGFUSE_SECRET_KEY:?from the project's settings}
+      # Compose hands a service only the variables that are named here, so a privacy setting that is missing masks nothing.
+      OMIT_IO: ${OMIT_IO:-}
+      REDACT_SECRETS: ${REDACT_SECRETS:-}
+      REDACT_PII: ${REDACT_PII:-}
+      REDACT_KEYS: ${REDACT_KEYS:-}
+      REDACT_PATTERN: ${REDACT_PATTERN:-}
       # With the volume below, if n8n keeps executions or files in its storage folder:
       # N8N_STORAGE_PATH: /n8n/storage
     volumes:
