@@ -3,7 +3,8 @@ package config
 
 import (
 	"cmp"
-	"fmt"
+	"os"
+	"slices"
 	"strings"
 
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
@@ -15,6 +16,8 @@ type Config struct {
 	storageConfig
 	selectionConfig
 	contentConfig
+	privacyConfig
+	proxyConfig
 	pricesConfig
 	backendConfig
 	runningConfig
@@ -28,65 +31,64 @@ type Config struct {
 type Sources struct {
 	Flags map[string]string
 	Env   func(name string) (string, bool)
+	// EnvNames lists the environment's variables, among which misspelled ones are looked for.
+	EnvNames []string
 	// EnvFile is the .env file. One that was not asked for by name may be absent.
 	EnvFile string
 }
 
 // Defaults returns the settings of a run that is given none.
 func Defaults() *Config {
-	c, err := load(nil, nil)
+	c, err := load(nil)
 	if err != nil {
 		panic(err) // the table's own defaults
 	}
 	return c
 }
 
-// Load reads and checks the settings. Its errors name the setting at fault and never show a secret.
-func Load(sources Sources) (*Config, error) {
-	file, err := readEnvFile(sources.EnvFile)
+// LoadProcess is Load for this process's own environment, into which it then puts the proxy settings.
+func LoadProcess(flags map[string]string, envFile string) (*Config, error) {
+	var names []string
+	for _, variable := range os.Environ() {
+		name, _, _ := strings.Cut(variable, "=")
+		names = append(names, name)
+	}
+	c, err := Load(Sources{Flags: flags, Env: os.LookupEnv, EnvNames: names, EnvFile: envFile})
 	if err != nil {
 		return nil, err
 	}
-	fromFile := func(name string) (string, bool) {
-		value, ok := file[name]
-		return value, ok
-	}
-	return load(sources.Flags, []lookup{sources.Env, fromFile})
+	return c, c.exportProxies()
 }
 
-type lookup func(name string) (string, bool)
+// Load reads and checks the settings. Its errors name the setting at fault and never show a secret.
+func Load(sources Sources) (*Config, error) {
+	file, err := readEnvFile(sources.EnvFile, sources.Env)
+	if err != nil {
+		return nil, err
+	}
+	layers := []layer{variables{sources.Env, sources.EnvNames}, file}
+	c, err := load(sources.Flags, layers...)
+	if err != nil {
+		return nil, err
+	}
+	c.Warnings = slices.Concat(file.warnings(), c.pythonWarnings(layers), misspellings(layers), c.Warnings)
+	return c, nil
+}
 
-func load(flags map[string]string, layers []lookup) (*Config, error) {
+func load(flags map[string]string, layers ...layer) (*Config, error) {
 	c := &Config{}
 	for _, s := range inReadingOrder() {
 		if s.when != nil && !s.when(c) {
 			continue
 		}
-		value, origin, err := s.find(flags, layers)
-		if err != nil {
+		g, err := s.find(flags, layers)
+		if err == nil {
+			err = c.apply(s, g)
+		}
+		if err != nil && s.shared {
+			c.Warnings = append(c.Warnings, err.Error()+"; it is ignored")
+		} else if err != nil {
 			return nil, err
-		}
-		if !s.verbatim {
-			value = strings.TrimSpace(value)
-		}
-		// As a flag, nothing is more likely an unset shell variable than a wish to take everything.
-		if value == "" && strings.HasPrefix(origin, "--") && (len(s.Env) == 0 || s.Group == State) {
-			return nil, usageerr.Errorf("%s is empty; give it a value, or leave it out", origin)
-		}
-		if value == "" && (origin == "" || !s.emptyCounts) {
-			if value = s.Default; value == "" {
-				continue
-			}
-		}
-		if s.Secret {
-			c.Secrets = append(c.Secrets, value)
-		}
-		c.database.named = c.database.named || origin != "" && s.namesDatabase
-		if err := s.set(c, value); err != nil {
-			if !s.Secret && !s.unprintable {
-				origin = fmt.Sprintf("%s=%q", origin, value)
-			}
-			return nil, usageerr.Errorf("%s: %w", origin, err)
 		}
 	}
 	c.resolveRunning()
@@ -96,6 +98,46 @@ func load(flags map[string]string, layers []lookup) (*Config, error) {
 		c.resolveBackend(),
 		c.resolveSource(),
 	)
+}
+
+// apply stores what was given for a setting, or else its default.
+func (c *Config) apply(s Setting, g given) error {
+	if g.warning != "" {
+		c.Warnings = append(c.Warnings, g.warning)
+	}
+	if !s.verbatim {
+		g.value = strings.TrimSpace(g.value)
+	}
+	// As a flag, nothing is more likely an unset shell variable than a wish to take everything, or to mask nothing.
+	if g.value == "" && strings.HasPrefix(g.origin, "--") && (len(s.Env) == 0 || s.Group == State || s.Group == Privacy) {
+		return usageerr.Errorf("%s is empty; give it a value, or leave it out", g.origin)
+	}
+	if s.readings != nil {
+		if readings := s.readings(g); len(readings) > 0 {
+			return c.store(s, g.origin, readings...)
+		}
+	}
+	if g.value == "" && (g.origin == "" || !s.emptyCounts) {
+		if g.value = s.Default; g.value == "" {
+			return nil
+		}
+	}
+	return c.store(s, g.origin, g.value)
+}
+
+func (c *Config) store(s Setting, origin string, values ...string) error {
+	c.database.named = c.database.named || origin != "" && s.namesDatabase
+	for _, value := range values {
+		if s.Secret {
+			c.Secrets = append(c.Secrets, value)
+		}
+		if err := s.set(c, value); err != nil && (s.Secret || s.unprintable) {
+			return usageerr.Errorf("%s: %w", origin, err)
+		} else if err != nil {
+			return usageerr.Errorf("%s=%q: %w", origin, value, err)
+		}
+	}
+	return nil
 }
 
 // inReadingOrder puts the settings that depend on others last.

@@ -2,8 +2,10 @@ package config_test
 
 import (
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -26,7 +28,7 @@ func file(t *testing.T, content string) string {
 
 func load(t *testing.T, flags, env vars, envFile string) (*config.Config, error) {
 	t.Helper()
-	return config.Load(config.Sources{Flags: flags, EnvFile: file(t, envFile), Env: func(name string) (string, bool) {
+	return config.Load(config.Sources{Flags: flags, EnvFile: file(t, envFile), EnvNames: slices.Collect(maps.Keys(env)), Env: func(name string) (string, bool) {
 		value, ok := env[name]
 		return value, ok
 	}})
@@ -71,7 +73,7 @@ func TestEnvFilesAsPeopleSaveThem(t *testing.T) {
 		db := c.Postgres()
 		Equal(t, "user and password", db.Connection.User+" "+db.Connection.Password, "jörg pa$SWORD")
 	}
-	for _, broken := range []string{"PG_DSN postgres://u:hunter2@h", "KEY=\"hunter2", "hunter2"} {
+	for _, broken := range []string{"PG_DSN postgres://u:hunter2@h", "PG_DSN=\"hunter2", "set PG_DSN=hunter2"} {
 		_, err := load(t, nil, nil, "A=\"1\n2\"\n"+broken+"\nB=hunter2")
 		Contains(t, "the error", fmt.Sprint(err), "line 3")
 		Lacks(t, "the error", fmt.Sprint(err), "hunter2")

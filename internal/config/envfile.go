@@ -2,64 +2,120 @@ package config
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
+	"io"
 	"os"
+	"slices"
 	"strings"
 
-	"github.com/joho/godotenv"
-
+	"github.com/n8ntrace/n8ntrace/internal/envfile"
 	"github.com/n8ntrace/n8ntrace/internal/textdecode"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
-// dollar stands in for $ while the file is parsed. The parser would expand "$WORD", and so spoil a password.
-const dollar = "\uE000"
+// envFile is the .env file, as a place that settings come from.
+type envFile struct {
+	path  string
+	lines []envLine
+}
 
-func readEnvFile(named string) (map[string]string, error) {
-	const largest = 256 << 10
-	path := cmp.Or(named, ".env")
+// An envLine is an entry with its references expanded.
+type envLine struct {
+	envfile.Entry
+	unset string // a variable that it refers to, and that has no value
+}
+
+// readEnvFile reads the file that was named, or else .env if there is one.
+func readEnvFile(named string, env envfile.Lookup) (*envFile, error) {
+	f := &envFile{path: cmp.Or(named, ".env")}
 	// A folder named .env is usually a Python environment.
-	if info, err := os.Stat(path); named == "" && (os.IsNotExist(err) || err == nil && info.IsDir()) {
-		return nil, nil
-	} else if err == nil && info.Size() > largest {
-		return nil, usageerr.Errorf("%s is larger than 256 KiB, and so no .env file; check --env-file", path)
+	if info, err := os.Stat(f.path); named == "" && (os.IsNotExist(err) || err == nil && info.IsDir()) {
+		return f, nil
 	}
-	content, err := os.ReadFile(path)
+	const largest = 256 << 10
+	content, err := readStart(f.path, largest+1)
 	if err != nil {
 		return nil, usageerr.Errorf("the .env file cannot be read: %w; check --env-file and the file's permissions", err)
 	}
+	if len(content) > largest {
+		return nil, usageerr.Errorf("%s is larger than 256 KiB, and so no .env file; check --env-file", f.path)
+	}
 
-	text := strings.NewReplacer("$", dollar, "\r\n", "\n", "\r", "\n").Replace(textdecode.String(content))
-	values, ok := parseEnv(text)
-	if !ok {
-		// The parser's own error quotes the file, secrets and all.
-		return nil, usageerr.Errorf("%s, line %d: write NAME=value, and close any quotes", path, firstBadLine(text))
+	earlier := map[string]string{}
+	lookup := func(name string) (string, bool) {
+		if value, ok := env(name); ok {
+			return value, true
+		}
+		value, ok := earlier[name]
+		return value, ok
 	}
-	for name, value := range values {
-		values[name] = strings.ReplaceAll(value, dollar, "$")
+	for _, entry := range envfile.Parse(textdecode.String(content)) {
+		line := envLine{Entry: entry}
+		// A $ that was escaped once is meant as it is throughout.
+		if line.Fault == nil && !line.Literal && !strings.Contains(line.Written, `\$`) {
+			line.Value, line.unset = envfile.Expand(line.Value, lookup)
+			line.Written, _ = envfile.Expand(line.Written, lookup)
+		}
+		if line.Fault == nil && line.unset == "" {
+			earlier[line.Name] = line.Value
+		}
+		f.lines = append(f.lines, line)
 	}
-	return values, nil
+	return f, nil
 }
 
-func parseEnv(text string) (map[string]string, bool) {
-	values, err := godotenv.Unmarshal(text + "\n")
-	for name := range values {
-		// The parser also takes ":" for "=", and so would read a line that lacks its "=" as far as a URL's colon.
-		if strings.ContainsAny(name, " \t") {
-			return nil, false
-		}
+func readStart(path string, limit int64) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
 	}
-	return values, err == nil
+	defer file.Close()
+	return io.ReadAll(io.LimitReader(file, limit))
 }
 
-// firstBadLine returns the first line that neither parses nor starts a quoted value which a later line closes.
-func firstBadLine(text string) int {
-	const longestValue = 200
-	lines := strings.Split(text, "\n")
-	start := 0
-	for end := 1; end <= len(lines) && end-start <= longestValue; end++ {
-		if _, ok := parseEnv(strings.Join(lines[start:end], "\n")); ok {
-			start = end
+func (f *envFile) names() (names []string) {
+	for _, line := range f.lines {
+		names = append(names, line.Name)
+	}
+	return names
+}
+
+// get takes the last line that sets the name.
+func (f *envFile) get(s Setting, name string) (g given, err error) {
+	for _, line := range f.lines {
+		origin := fmt.Sprintf("%s, line %d: %s", f.path, line.Line, name)
+		switch {
+		case line.Name != name:
+			// A missing quote or line break makes one line part of another's value.
+			if s.Group == Privacy && strings.Contains(line.Value, name+"=") {
+				return g, usageerr.Errorf("%s is inside another variable's value; close that value's quotes, and give %s a line of its own", origin, name)
+			}
+		case errors.Is(line.Fault, envfile.ErrBareName) && s.Group != Privacy && !s.isSwitch():
+			g.warning = origin + " is ignored, as it has no value here or in the environment"
+		case line.Fault != nil:
+			return g, usageerr.Errorf("%s cannot be read: %w", origin, line.Fault)
+		default:
+			next := given{value: line.Value, written: line.Written, origin: origin}
+			if s.Group == Privacy && g.origin != "" && g.value != next.value {
+				next.warning = origin + " replaces an earlier line, and does not add to it; keep one line that has everything"
+			}
+			g, err = next, nil
+			if textdecode.IsGarbled(line.Value) {
+				err = usageerr.Errorf("%s has characters of a legacy code page; save the file as UTF-8", origin)
+			} else if line.unset != "" {
+				g, err = s.unexpanded(g, line.unset, "which has no value in the environment or on an earlier line; "+
+					"set it there, write the value itself, or put the text in single quotes to keep it as it is")
+			}
 		}
 	}
-	return start + 1
+	return g, err
+}
+
+// warnings tells of a file that is something else, since no single line of it stops the run.
+func (f *envFile) warnings() []string {
+	if len(f.lines) > 0 && !slices.ContainsFunc(f.lines, func(line envLine) bool { return line.Fault == nil }) {
+		return []string{f.path + " is ignored, as it has no line of the form NAME=value; check the file, and --env-file"}
+	}
+	return nil
 }

@@ -20,6 +20,7 @@ var Settings = slices.Concat(
 	in(State, stateSettings),
 	in(Running, runningSettings),
 	in(Delivery, deliverySettings),
+	in(Delivery, proxySettings),
 	in(Media, mediaSettings),
 	in(Reporting, reportingSettings),
 )

@@ -5,6 +5,8 @@ import (
 	"bufio"
 	"bytes"
 	"io"
+	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
@@ -27,4 +29,9 @@ func NewReader(r io.Reader) io.Reader {
 func String(content []byte) string {
 	text, _ := io.ReadAll(NewReader(bytes.NewReader(content))) // the decoders replace what they cannot read
 	return string(text)
+}
+
+// IsGarbled reports whether text has characters of a legacy code page. Nothing says which, so they cannot be read.
+func IsGarbled(text string) bool {
+	return strings.ContainsRune(text, utf8.RuneError) // which also finds bytes that are not UTF-8
 }
