@@ -21,7 +21,7 @@ func NewEncoder(opts Options) *Encoder {
 	b, envelope := opts.backend(), otlpwrite.NewEnvelope(opts.Resource)
 	return &Encoder{
 		backend:      b,
-		attributes:   b.Attributes(backend.Options{Environment: opts.Environment, Release: opts.Release}),
+		attributes:   b.Attributes(backend.Options{Environment: opts.Environment, Release: opts.Release, Costs: opts.Costs}),
 		maxSpanBytes: opts.normalized().MaxRequestBytes - envelope.PerRequest - envelope.PerTrace,
 	}
 }

@@ -31,6 +31,8 @@ type Options struct {
 	Environment string
 	Release     string
 	Resource    map[string]string
+	// Costs says which costs of model calls are sent: "stated", which is the default, "all" or "none".
+	Costs string
 
 	// A request closes when it reaches any of these.
 	MaxRequestBytes  int // as protobuf, before compression

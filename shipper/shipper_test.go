@@ -13,7 +13,6 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/n8ntrace/n8ntrace/internal/otlpread"
 	. "github.com/n8ntrace/n8ntrace/internal/testkit"
 	"github.com/n8ntrace/n8ntrace/models"
 	"github.com/n8ntrace/n8ntrace/shipper"
@@ -289,28 +288,5 @@ func TestALoneSpanIsCutUntilItFits(t *testing.T) {
 	for _, span := range r.Traces()[1] {
 		Equal(t, "flag", span.Attributes["langfuse.observation.metadata.n8n.truncated.output"], any(true))
 		Contains(t, "what is left", span.Attributes.Text("langfuse.observation.output"), strings.Repeat("é", 2000))
-	}
-}
-
-func TestUsageBucketsExcludeEachOther(t *testing.T) {
-	known := func(n int64) models.Count { return models.Count{N: n, Known: true} }
-	full := models.Usage{Input: known(100), Output: known(50), Total: known(150), CacheRead: known(30), CacheCreation: known(10), Reasoning: known(20)}
-	for _, c := range []struct {
-		call   models.ModelCall
-		want   string
-		genAIs int
-	}{
-		{models.ModelCall{Model: "gpt-5", Usage: &full}, `{"input":60,"input_cached_tokens":30,"input_cache_creation":10,"output":30,"output_reasoning_tokens":20,"total":150}`, 6},
-		{models.ModelCall{Model: "claude-x", Usage: &full}, `{"input":60,"input_cached_tokens":30,"input_cache_creation":10,"output":50,"total":150}`, 6},
-		{models.ModelCall{Usage: &models.Usage{Total: known(9)}}, `{"total":9}`, 1},
-		{models.ModelCall{Usage: &models.Usage{}}, `{"input":0,"output":0,"total":0}`, 0},
-		{models.ModelCall{}, "", 0},
-	} {
-		trace := traceOf(1, 1, 0)
-		trace.Spans[0].Call = &c.call
-		spans, err := otlpread.Decode(shipper.NewEncoder(shipper.Options{Langfuse: true}).Encode(trace))
-		Must(t, err)
-		Equal(t, "usage_details", spans[0].Attributes.Text("langfuse.observation.usage_details"), c.want)
-		Equal(t, "gen_ai.usage attributes", strings.Count(JSON(spans[0].Attributes), "gen_ai.usage."), c.genAIs)
 	}
 }

@@ -7,13 +7,22 @@ import (
 	"net/url"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/n8ntrace/n8ntrace/internal/otlpwrite"
-	"github.com/n8ntrace/n8ntrace/models"
+	"github.com/n8ntrace/n8ntrace/internal/safetext"
 )
 
 // All lists the backends.
-var All = []*Backend{Langfuse, OTLP}
+var All = []*Backend{Langfuse, LangSmith, Phoenix, OTLP}
+
+// Names returns the names of all.
+func Names() (names []string) {
+	for _, b := range All {
+		names = append(names, b.Name)
+	}
+	return names
+}
 
 // Named returns the backend that TRACE_BACKEND calls so, or nil.
 func Named(name string) *Backend {
@@ -58,12 +67,12 @@ type Variable struct {
 
 // Destination is where a backend's variables lead.
 type Destination struct {
-	Host     string // the address as the user knows it
-	Endpoint string
-	Protocol string
-	Project  string // with whatever else picks it, but nothing secret
-	Headers  map[string]string
-	Resource map[string]string
+	Host string // the address as the user knows it
+	// Endpoint takes protobuf over HTTP, and GRPCEndpoint gRPC. Where both are set, the user's protocol decides.
+	Endpoint, GRPCEndpoint string
+	Project                string // with whatever else picks it, but nothing secret
+	Headers                map[string]string
+	Resource               map[string]string
 	// MaxAge is the age of the oldest trace that is safe to send, or 0 for any.
 	MaxAge time.Duration
 	// Incomplete says what must be set before anything can be sent.
@@ -88,18 +97,12 @@ func (b *Backend) Explain(status int, body string) Answer {
 	return Answer{}
 }
 
-// Attributes writes the attributes of spans, under one backend's names.
-type Attributes interface {
-	// Shared writes those that every span of the trace has, and Span the rest for the span at an index.
-	Shared(w *otlpwrite.Writer, trace *models.Trace)
-	Span(w *otlpwrite.Writer, trace *models.Trace, index int)
-	// IsClient reports whether the span has OTLP's kind for a call to another service.
-	IsClient(span *models.Span) bool
-}
-
-// Options are the user's choices about attributes.
-type Options struct {
-	Environment, Release string
+// headerValue checks a value that goes into a header.
+func headerValue(value string) (string, error) {
+	if !utf8.ValidString(value) || safetext.Printable(value) != value {
+		return "", errors.New("write it on one line, in printable characters")
+	}
+	return value, nil
 }
 
 // hostParser returns a parser for a backend's address, which drops whatever start of a path was pasted with it.

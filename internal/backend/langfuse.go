@@ -1,11 +1,8 @@
 package backend
 
 import (
-	"cmp"
 	"encoding/base64"
-	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/n8ntrace/n8ntrace/internal/buildinfo"
 	"github.com/n8ntrace/n8ntrace/internal/otlpwrite"
@@ -33,6 +30,8 @@ var Langfuse = &Backend{
 	CutRules: []otlpwrite.CutRule{
 		{Prefix: "langfuse.observation.input", Flag: langfuseMetadata + truncatedInput},
 		{Prefix: "langfuse.observation.output", Flag: langfuseMetadata + truncatedOutput},
+		{Prefix: toolDefinitions, Form: otlpwrite.JSON},
+		{Prefix: "langfuse.observation.usage_details", Form: otlpwrite.Whole},
 	},
 	CheckKeys:    "check that LANGFUSE_PUBLIC_KEY and LANGFUSE_SECRET_KEY are a project's keys on this host, and that its quota is not used up",
 	CheckAddress: "check LANGFUSE_HOST",
@@ -44,19 +43,15 @@ func locateLangfuse(values map[string]string) Destination {
 		"X-Langfuse-Ingestion-Version": "4", "X-Langfuse-Sdk-Name": "n8ntrace", "X-Langfuse-Sdk-Version": buildinfo.Version(),
 	}}
 	if d.Host = values["LANGFUSE_HOST"]; d.Host != "" {
-		d.Endpoint, d.Protocol = d.Host+LangfusePath, "http/protobuf"
+		d.Endpoint = d.Host + LangfusePath
 		keys := values["LANGFUSE_PUBLIC_KEY"] + ":" + values["LANGFUSE_SECRET_KEY"]
 		d.Headers["Authorization"] = "Basic " + base64.StdEncoding.EncodeToString([]byte(keys))
 	}
 	return d
 }
 
-// langfuseOwnKeys are metadata keys that Langfuse fills in or acts on.
-var langfuseOwnKeys = []string{"attributes", "resourceAttributes", "scope", "langgraph_node", "langgraph_step"}
-
-// reasoningPriced are the model families for which Langfuse has a price on reasoning tokens. On any other they must
-// stay in "output", or they would cost nothing.
-var reasoningPriced = []string{"o1", "o3", "o4", "gpt-5"}
+// langfuseOwnKeys are metadata keys that Langfuse fills in or acts on, or overwrites with the trace's own.
+var langfuseOwnKeys = []string{"attributes", "resourceAttributes", "scope", "langgraph_node", "langgraph_step", "status", "workflowId"}
 
 type langfuse struct{ Options }
 
@@ -74,7 +69,7 @@ func (l langfuse) Shared(w *otlpwrite.Writer, trace *models.Trace) {
 	w.Text("langfuse.release", l.Release)
 }
 
-func (langfuse) Span(w *otlpwrite.Writer, trace *models.Trace, index int) {
+func (l langfuse) Span(w *otlpwrite.Writer, trace *models.Trace, index int) {
 	span := &trace.Spans[index]
 	writeMetadata(w, langfuseMetadata, span)
 	w.Text("langfuse.observation.type", string(span.Type))
@@ -95,55 +90,53 @@ func (langfuse) Span(w *otlpwrite.Writer, trace *models.Trace, index int) {
 		w.Payload("langfuse.trace.input", span.Input)
 		w.Payload("langfuse.trace.output", span.Output)
 		for _, a := range trace.Custom {
-			if a.Key == "" || strings.HasPrefix(a.Key, "n8n.") || slices.Contains(langfuseOwnKeys, a.Key) {
+			if clashes(a.Key, langfuseOwnKeys) {
 				a.Key = customPrefix + a.Key
 			}
 			w.Attribute(langfuseMetadata, a)
 		}
 	}
 
-	if call := span.Call; call != nil {
-		w.Text("gen_ai.request.model", call.Model)
-		w.Text("gen_ai.provider.name", call.Provider)
-		writeUsage(w, call.Usage)
-		w.Text("model", call.Model)
-		w.Text("langfuse.observation.model.name", call.Model)
-		w.Text("langfuse.observation.model.parameters", call.Parameters)
-		if call.Usage != nil {
-			w.Text("langfuse.observation.usage_details", usageDetails(call.Model, *call.Usage))
-		}
-		if call.PromptName != "" {
-			w.Text("langfuse.observation.prompt.name", call.PromptName)
-			w.Int("langfuse.observation.prompt.version", call.PromptVersion)
-		}
+	if span.Call != nil {
+		l.writeCall(w, span.Call)
 	}
 }
 
-// usageDetails returns buckets that exclude each other, since Langfuse prices each one and adds them up.
-func usageDetails(model string, u models.Usage) string {
+func (l langfuse) writeCall(w *otlpwrite.Writer, call *models.ModelCall) {
+	w.Text("gen_ai.request.model", call.Model)
+	w.Text("gen_ai.provider.name", call.Provider)
+	writeUsage(w, call.Usage)
+	w.Text("model", call.Model)
+	w.Text("langfuse.observation.model.name", call.Model)
+	w.Text("langfuse.observation.model.parameters", call.Parameters)
+	if call.Usage != nil {
+		w.Bytes("langfuse.observation.usage_details", usageDetails(*call.Usage))
+	}
+	if l.sendsCost(call) {
+		w.Text("langfuse.observation.cost_details", `{"total":`, strconv.FormatFloat(call.Cost.USD, 'f', -1, 64), "}")
+	}
+	if call.PromptName != "" {
+		w.Text("langfuse.observation.prompt.name", call.PromptName)
+		w.Int("langfuse.observation.prompt.version", call.PromptVersion)
+	}
+	w.Text(toolDefinitions, call.Tools)
+}
+
+// usageDetails returns buckets that exclude each other, since Langfuse prices each one and adds them up. Reasoning
+// stays in "output", as a bucket that a model's price lacks costs nothing.
+func usageDetails(u models.Usage) jsonText {
 	if !u.Total.Known {
-		return `{"input":0,"output":0,"total":0}`
+		return jsonText(`{"input":0,"output":0,"total":0}`)
 	}
 	cached := min(u.CacheRead.N, u.Input.N)
 	created := min(u.CacheCreation.N, u.Input.N-cached)
-	var reasoning int64
-	model = strings.TrimPrefix(model, "openai/")
-	if slices.ContainsFunc(reasoningPriced, func(family string) bool { return strings.HasPrefix(model, family) }) {
-		reasoning = min(u.Reasoning.N, u.Output.N)
-	}
 
-	out := make([]byte, 0, 160)
-	bucket := func(name string, n int64, known bool) {
-		if known {
-			out = strconv.AppendInt(append(append(append(out, `,"`...), name...), `":`...), n, 10)
-		}
-	}
-	bucket("input", u.Input.N-cached-created, u.Input.Known)
-	bucket("input_cached_tokens", cached, cached > 0)
-	bucket("input_cache_creation", created, created > 0)
-	bucket("output", u.Output.N-reasoning, u.Output.Known)
-	bucket("output_reasoning_tokens", reasoning, reasoning > 0)
-	bucket("total", cmp.Or(u.Total.N, u.Input.N+u.Output.N), true)
-	out[0] = '{'
-	return string(append(out, '}'))
+	out := append(make(jsonText, 0, 128), '{')
+	out.count("input", models.Count{N: u.Input.N - cached - created, Known: u.Input.Known})
+	out.count("input_cached_tokens", models.Count{N: cached, Known: cached > 0})
+	out.count("input_cache_creation", models.Count{N: created, Known: created > 0})
+	out.count("output", u.Output)
+	out.int("total", totalOf(u))
+	out.close('}')
+	return out
 }

@@ -2,34 +2,35 @@ package config
 
 import (
 	"cmp"
-	"crypto/x509"
-	"encoding/base64"
 	"errors"
 	"fmt"
 	"maps"
-	"net/http"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
 
-	"golang.org/x/net/http/httpguts"
-
-	"github.com/n8ntrace/n8ntrace/internal/buildinfo"
+	"github.com/n8ntrace/n8ntrace/internal/backend"
 	"github.com/n8ntrace/n8ntrace/internal/langfuse"
 	"github.com/n8ntrace/n8ntrace/internal/safetext"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 	"github.com/n8ntrace/n8ntrace/shipper"
 )
 
-const langfuseOTLPPath = "/api/public/otel/v1/traces"
-
 type backendConfig struct {
-	otlp otlp
+	backendName   string            // as it was given
+	backendValues map[string]string // of the backends' own variables
+	givenMaxAge   *time.Duration
+	otlp          otlp
+	destination   backend.Destination
 
+	Backend  *backend.Backend
 	Shipping shipper.Options
 	Langfuse Langfuse
+	// MaxTraceAge is the age past which a trace is skipped, or 0.
+	MaxTraceAge time.Duration
 }
 
 // Langfuse names a project. Host has no path of the API on it, and is empty for any other backend.
@@ -37,80 +38,128 @@ type Langfuse struct {
 	Host, PublicKey, SecretKey string
 }
 
-var backendSettings = []Setting{
+var backendSettings = slices.Concat([]Setting{
 	{
-		Env: env("LANGFUSE_HOST", "LANGFUSE_BASE_URL"), unprintable: true,
-		Help: "Langfuse's address. With it, the `ENDPOINT` and `PROTOCOL` variables below are not used.",
-		set:  into(langfuseHost, func(c *Config) *string { return &c.Langfuse.Host }),
+		Env: env("TRACE_BACKEND"), Flag: "backend", Value: "NAME",
+		Help: "Where traces go: `" + strings.Join(backend.Names(), "`, `") + "`. Without it, `LANGFUSE_HOST` or an OTLP endpoint decides.",
+		set:  into(oneOf(backend.Names()...), func(c *Config) *string { return &c.backendName }),
 	}, {
-		Env: env("LANGFUSE_PUBLIC_KEY"), Secret: true, Help: "The project's public key.",
-		set: into(text, func(c *Config) *string { return &c.Langfuse.PublicKey }),
+		Env: env("SEND_COSTS"), Flag: "costs", Value: "WHICH", Default: "stated",
+		Help: "Which costs to send: those `stated` in a row, `all` including computed ones, or `none`.",
+		set:  into(oneOf("stated", "all", "none"), func(c *Config) *string { return &c.Shipping.Costs }),
 	}, {
-		Env: env("LANGFUSE_SECRET_KEY"), Secret: true, Help: "Its secret key. The keys go to `LANGFUSE_HOST` and nowhere else.",
-		set: into(text, func(c *Config) *string { return &c.Langfuse.SecretKey }),
+		Env:  env("MAX_TRACE_AGE"),
+		Help: "Skip traces that started longer ago than this. It is 23h for LangSmith Cloud, and otherwise 0, which is no limit.",
+		set:  into(optional(duration(0)), func(c *Config) **time.Duration { return &c.givenMaxAge }),
 	}, {
-		Env: env("LANGFUSE_TRACING_ENVIRONMENT"), Help: "An environment label for every span.",
+		Env: env("LANGFUSE_TRACING_ENVIRONMENT"), Help: "An environment label for every span, on any backend.",
 		set: into(environment, func(c *Config) *string { return &c.Shipping.Environment }),
 	}, {
-		Env: env("LANGFUSE_RELEASE"), Help: "A release label for every span.",
+		Env: env("LANGFUSE_RELEASE"), Help: "A release label for every span, on any backend.",
 		set: into(release, func(c *Config) *string { return &c.Shipping.Release }),
-	}, {
-		Env: env("OTEL_EXPORTER_OTLP_ENDPOINT"), unprintable: true, Help: "Any other OTLP backend. For HTTP, `/v1/traces` is added.",
-		set: into(text, func(c *Config) *string { return &c.otlp.base }),
-	}, {
-		Env: env("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT"), unprintable: true, Help: "The same, used as it is.",
-		set: into(text, func(c *Config) *string { return &c.otlp.exact }),
-	}, {
-		Env: otel("PROTOCOL"), Default: "http/protobuf", Help: "Or `http/json`, or `grpc`.",
-		set: into(oneOf("http/protobuf", "http/json", "grpc"), func(c *Config) *string { return &c.Shipping.Protocol }),
-	}, {
-		Env: otel("HEADERS"), Secret: true, Help: "`name=value` pairs, with commas between and values percent-encoded.",
-		set: into(headers, func(c *Config) *map[string]string { return &c.Shipping.Headers }),
-	}, {
-		Env: otel("TIMEOUT"), Default: "30000", Help: "Milliseconds to wait for an answer; 0 is no limit.",
-		set: into(millis(0), func(c *Config) *time.Duration { return &c.Shipping.Timeout }),
-	}, {
-		Env: otel("COMPRESSION"), Default: "gzip", Help: "Or `none`.",
-		set: into(isGzip, func(c *Config) *bool { return &c.Shipping.Gzip }),
-	}, {
-		Env: otel("CERTIFICATE"), Help: "A PEM file with an authority to trust, besides the system's.",
-		set: into(fileContent, func(c *Config) *[]byte { return &c.otlp.ca }),
-	}, {
-		Env: otel("CLIENT_CERTIFICATE"), Help: "A PEM file with a client certificate.",
-		set: into(fileContent, func(c *Config) *[]byte { return &c.otlp.cert }),
-	}, {
-		Env: otel("CLIENT_KEY"), Help: "A PEM file with its key.", unprintable: true,
-		set: into(fileContent, func(c *Config) *[]byte { return &c.otlp.key }),
-	}, {
-		Env: otel("INSECURE"), Default: "false", Help: "Use no TLS for a gRPC endpoint that has no scheme.",
-		set: into(ParseBool, func(c *Config) *bool { return &c.otlp.insecure }),
-	}, {
-		Env: env("OTEL_RESOURCE_ATTRIBUTES"), Help: "`name=value` pairs for the resource.",
-		set: into(pairs, func(c *Config) *map[string]string { return &c.Shipping.Resource }),
-	}, {
-		Env: env("OTEL_SERVICE_NAME"), Help: "The resource's `service.name`, which is otherwise `n8n`.",
-		set: into(text, func(c *Config) *string { return &c.otlp.service }),
 	},
+}, backendVariables(), otlpSettings)
+
+// backendVariables returns a setting for each backend's own variables. n8n's env file may hold some of them for its
+// own use, so only Langfuse's are read without being asked for.
+func backendVariables() (settings []Setting) {
+	for _, b := range backend.All {
+		for _, v := range b.Variables {
+			s := Setting{Env: v.Names, Default: v.Default, Help: v.Help, Secret: v.Secret, unprintable: !v.Secret}
+			s.set = func(c *Config, value string) (err error) {
+				if v.Parse != nil {
+					value, err = v.Parse(value)
+				}
+				c.backendValues = withEntries(c.backendValues, map[string]string{v.Names[0]: value})
+				return err
+			}
+			if b != backend.Langfuse {
+				s.when = func(c *Config) bool { return c.backendName == b.Name }
+			}
+			settings = append(settings, s)
+		}
+	}
+	return settings
 }
 
-// otlp holds OpenTelemetry's variables as they were given.
-type otlp struct {
-	base, exact   string
-	insecure      bool
-	ca, cert, key []byte
-	service       string
+func (c *Config) resolveBackend() error {
+	if err := c.resolveOTLP(); err != nil {
+		return err
+	}
+	otlpEndpoint, otlpErr := c.otlpEndpoint()
+	c.Backend = c.chooseBackend(otlpEndpoint)
+	d, s := &c.destination, &c.Shipping
+	if c.Backend.Locate != nil {
+		*d = c.Backend.Locate(c.backendValues)
+	}
+	switch {
+	case d.Host != "":
+		c.ignoreWhatIsForOthers(otlpEndpoint)
+		if d.Endpoint == "" || d.GRPCEndpoint != "" && s.Protocol == "grpc" {
+			s.Endpoint, s.Protocol = d.GRPCEndpoint, "grpc"
+		} else {
+			s.Endpoint, s.Protocol = d.Endpoint, "http/protobuf"
+		}
+	case otlpErr != nil:
+		return otlpErr
+	case c.Backend == backend.OTLP || strings.Contains(otlpEndpoint, backend.LangfusePath):
+		s.Endpoint = otlpEndpoint
+	}
+
+	s.Backend, s.Langfuse = c.Backend.Name, c.Backend == backend.Langfuse
+	s.Headers, s.Resource = withEntries(s.Headers, d.Headers), withEntries(s.Resource, d.Resource)
+	if _, credentials, found := strings.Cut(d.Headers["Authorization"], " "); found {
+		c.Secrets = append(c.Secrets, credentials)
+	}
+	if s.Langfuse {
+		c.Langfuse = Langfuse{Host: d.Host, PublicKey: c.backendValues["LANGFUSE_PUBLIC_KEY"], SecretKey: c.backendValues["LANGFUSE_SECRET_KEY"]}
+	}
+	c.MaxTraceAge = *cmp.Or(c.givenMaxAge, &d.MaxAge)
+	return nil
+}
+
+func (c *Config) chooseBackend(otlpEndpoint string) *backend.Backend {
+	switch {
+	case c.backendName != "":
+		return backend.Named(c.backendName)
+	case c.backendValues["LANGFUSE_HOST"] != "" || strings.Contains(otlpEndpoint, backend.LangfusePath):
+		return backend.Langfuse
+	case otlpEndpoint != "":
+		return backend.OTLP
+	default:
+		return backend.Langfuse // so that a run without a backend shows what Langfuse would get
+	}
+}
+
+// ignoreWhatIsForOthers is for a backend with an address of its own. Headers that were set beside another address are
+// that backend's credentials.
+func (c *Config) ignoreWhatIsForOthers(otlpEndpoint string) {
+	_, otlpName := c.otlp.given()
+	switch {
+	case otlpName != "" && !strings.HasPrefix(otlpEndpoint, c.destination.Host+"/"):
+		c.Shipping.Headers, c.Shipping.Protocol = nil, ""
+		c.Warnings = append(c.Warnings, fmt.Sprintf("%s and OTEL_EXPORTER_OTLP_HEADERS are ignored, as traces go to %s at %s; "+
+			"to send to that endpoint instead, set TRACE_BACKEND=otlp", otlpName, c.Backend.Title, c.destination.Host))
+	case otlpName == "" && c.Backend != backend.Langfuse && c.backendValues["LANGFUSE_HOST"] != "" && len(c.Shipping.Headers) > 0:
+		c.Shipping.Headers = nil
+		c.Warnings = append(c.Warnings, fmt.Sprintf(
+			"OTEL_EXPORTER_OTLP_HEADERS is ignored, as it may be meant for LANGFUSE_HOST; unset that host to send the headers to %s", c.Backend.Title))
+	}
 }
 
 // RequireBackend returns an error unless there is somewhere to send to.
 func (c *Config) RequireBackend() error {
-	if c.Shipping.Endpoint == "" {
-		return usageerr.Errorf("no backend is named; set LANGFUSE_HOST, LANGFUSE_PUBLIC_KEY and LANGFUSE_SECRET_KEY, " +
-			"or OTEL_EXPORTER_OTLP_ENDPOINT for any other, or try backfill --dry-run")
-	}
-	if c.Langfuse.Host != "" {
+	switch {
+	case c.destination.Incomplete != "":
+		return usageerr.Errorf("%s", c.destination.Incomplete)
+	case c.Langfuse.Host != "", c.Shipping.Endpoint == "" && c.backendName == backend.Langfuse.Name:
 		return c.RequireLangfuse("sending")
-	}
-	if c.UploadMedia {
+	case c.Shipping.Endpoint == "" && c.backendName != "":
+		return usageerr.Errorf("sending needs OTEL_EXPORTER_OTLP_ENDPOINT; write a URL, such as http://collector:4318")
+	case c.Shipping.Endpoint == "":
+		return usageerr.Errorf("no backend is named; set LANGFUSE_HOST, LANGFUSE_PUBLIC_KEY and LANGFUSE_SECRET_KEY, " +
+			"or TRACE_BACKEND to langsmith or phoenix, or OTEL_EXPORTER_OTLP_ENDPOINT for any other, or try backfill --dry-run")
+	case c.UploadMedia:
 		return c.RequireLangfuse("ENABLE_MEDIA_UPLOAD")
 	}
 	return nil
@@ -118,12 +167,13 @@ func (c *Config) RequireBackend() error {
 
 // RequireLangfuse returns an error unless a Langfuse project is named, for something that needs one.
 func (c *Config) RequireLangfuse(what string) error {
+	if c.backendName != "" && c.Backend != backend.Langfuse {
+		return usageerr.Errorf("%s works with Langfuse alone, and TRACE_BACKEND is %s", what, c.backendName)
+	}
 	var missing []string
-	for _, s := range [...][2]string{
-		{"LANGFUSE_HOST", c.Langfuse.Host}, {"LANGFUSE_PUBLIC_KEY", c.Langfuse.PublicKey}, {"LANGFUSE_SECRET_KEY", c.Langfuse.SecretKey},
-	} {
-		if s[1] == "" {
-			missing = append(missing, s[0])
+	for _, v := range backend.Langfuse.Variables {
+		if c.backendValues[v.Names[0]] == "" {
+			missing = append(missing, v.Names[0])
 		}
 	}
 	if len(missing) > 0 {
@@ -137,48 +187,22 @@ func (c *Config) LangfuseClient() *langfuse.Client {
 	return langfuse.New(c.Langfuse.Host, c.Shipping.Headers, c.Shipping.TLS)
 }
 
-func (c *Config) resolveBackend() (err error) {
-	s := &c.Shipping
-	s.TLS, err = newTLS("OTEL_EXPORTER_OTLP_CERTIFICATE", "OTEL_EXPORTER_OTLP_CLIENT_CERTIFICATE and _CLIENT_KEY", systemRoots, c.otlp.ca, c.otlp.cert, c.otlp.key)
-	if err != nil {
-		return err
+// BackendID names the backend, its address and its project, so that a change of them can be noticed. It has no secret
+// in it, and is empty when there is nowhere to send to. A Langfuse project is known only by keys, which get replaced.
+func (c *Config) BackendID() string {
+	endpoint, err := url.Parse(c.Shipping.Endpoint)
+	if err != nil || endpoint.Host == "" {
+		return ""
 	}
-	if c.otlp.service != "" {
-		s.Resource = withEntries(s.Resource, map[string]string{"service.name": c.otlp.service})
+	id := c.Backend.Name + " " + strings.ToLower(endpoint.Host)
+	if c.destination.Project != "" {
+		id += " project=" + c.destination.Project
 	}
-	if 0 < s.Timeout && s.Timeout < time.Second {
-		c.Warnings = append(c.Warnings, fmt.Sprintf(
-			"OTEL_EXPORTER_OTLP_TIMEOUT is in milliseconds, and is %s; a request that times out may be charged twice", s.Timeout))
-	}
-
-	if c.Langfuse.Host != "" {
-		// Headers that were set for another backend are its credentials.
-		if other, err := c.otlpEndpoint(); err != nil || other != "" && !strings.HasPrefix(other, c.Langfuse.Host+"/") {
-			s.Headers = nil
-		}
-		s.Endpoint, s.Protocol = c.Langfuse.Host+langfuseOTLPPath, "http/protobuf"
-		credentials := base64.StdEncoding.EncodeToString([]byte(c.Langfuse.PublicKey + ":" + c.Langfuse.SecretKey))
-		s.Headers = withEntries(s.Headers, map[string]string{"Authorization": "Basic " + credentials})
-		c.Secrets = append(c.Secrets, credentials)
-	} else if s.Endpoint, err = c.otlpEndpoint(); err != nil {
-		return err
-	}
-
-	// A run with no backend shows what Langfuse would get.
-	if s.Langfuse = s.Endpoint == "" || strings.Contains(s.Endpoint, langfuseOTLPPath); s.Langfuse {
-		s.Headers = withEntries(s.Headers, map[string]string{
-			"X-Langfuse-Ingestion-Version": "4", "X-Langfuse-Sdk-Name": "n8ntrace", "X-Langfuse-Sdk-Version": buildinfo.Version(),
-		})
-	}
-	return nil
+	return id
 }
 
-func systemRoots() *x509.CertPool {
-	if pool, err := x509.SystemCertPool(); err == nil {
-		return pool
-	}
-	return x509.NewCertPool()
-}
+// BackendAgeLimit returns the default of MaxTraceAge: the age past which it is not safe to send a trace, or 0.
+func (c *Config) BackendAgeLimit() time.Duration { return c.destination.MaxAge }
 
 func withEntries(m, entries map[string]string) map[string]string {
 	if m == nil {
@@ -186,54 +210,6 @@ func withEntries(m, entries map[string]string) map[string]string {
 	}
 	maps.Copy(m, entries)
 	return m
-}
-
-func (c *Config) otlpEndpoint() (string, error) {
-	given, name := c.otlp.exact, "OTEL_EXPORTER_OTLP_TRACES_ENDPOINT"
-	if given == "" {
-		given, name = c.otlp.base, "OTEL_EXPORTER_OTLP_ENDPOINT"
-	}
-	if given == "" {
-		return "", nil
-	}
-	isGRPC := c.Shipping.Protocol == "grpc"
-	if isGRPC && !strings.Contains(given, "://") {
-		scheme := "https://"
-		if c.otlp.insecure {
-			scheme = "http://"
-		}
-		given = scheme + given
-	}
-	endpoint, ok := webURL(given)
-	if !ok {
-		return "", usageerr.Errorf("%s: write a URL, such as http://collector:4318", name)
-	}
-	if c.otlp.exact == "" && !isGRPC && !strings.HasSuffix(endpoint.Path, "/v1/traces") {
-		endpoint = endpoint.JoinPath("v1/traces")
-	}
-	endpoint.Path = "/" + strings.TrimPrefix(endpoint.Path, "/")
-	return endpoint.String(), nil
-}
-
-func webURL(value string) (*url.URL, bool) {
-	u, err := url.Parse(value)
-	return u, err == nil && u.Hostname() != "" && (u.Scheme == "http" || u.Scheme == "https")
-}
-
-// langfuseHost drops whatever part of the OTLP path was pasted with the host.
-func langfuseHost(value string) (string, error) {
-	u, ok := webURL(value)
-	if !ok || u.User != nil || u.RawQuery != "" || u.Fragment != "" {
-		return "", errors.New("write a URL without credentials or a query, such as https://cloud.langfuse.com")
-	}
-	u.Path, u.RawPath = strings.TrimRight(u.Path, "/"), ""
-	for path := langfuseOTLPPath; path != ""; path = path[:strings.LastIndexByte(path, '/')] {
-		if base, found := strings.CutSuffix(u.Path, path); found {
-			u.Path = base
-			break
-		}
-	}
-	return u.String(), nil
 }
 
 // environment refuses what Langfuse would silently change.
@@ -250,30 +226,4 @@ func release(value string) (string, error) {
 		return "", errors.New("write up to 200 printable characters, such as v1.4.2")
 	}
 	return value, nil
-}
-
-func pairs(value string) (map[string]string, error) {
-	entries, _ := list(value)
-	result := map[string]string{}
-	for i, entry := range entries {
-		name, encoded, found := strings.Cut(entry, "=")
-		decoded, err := url.PathUnescape(strings.TrimSpace(encoded))
-		if name = strings.TrimSpace(name); !found || name == "" || err != nil {
-			return nil, fmt.Errorf("entry %d is not name=value; write pairs such as a=1,b=two%%20words", i+1)
-		}
-		result[name] = decoded
-	}
-	return result, nil
-}
-
-func headers(value string) (map[string]string, error) {
-	entries, err := pairs(value)
-	result := map[string]string{}
-	for name, value := range entries {
-		if !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(value) {
-			err = cmp.Or(err, errors.New("a header has a character that HTTP does not allow; write pairs such as Authorization=Bearer%20abc"))
-		}
-		result[http.CanonicalHeaderKey(name)] = value
-	}
-	return result, err
 }

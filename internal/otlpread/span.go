@@ -4,6 +4,7 @@ package otlpread
 import (
 	"encoding/hex"
 	"fmt"
+	"strings"
 	"time"
 
 	commonpb "go.opentelemetry.io/proto/otlp/common/v1"
@@ -19,6 +20,7 @@ type Span struct {
 	ID         string     `json:"span_id"`
 	ParentID   string     `json:"parent_span_id,omitempty"`
 	Name       string     `json:"name"`
+	Kind       string     `json:"kind"` // "internal" or "client"
 	Start      time.Time  `json:"start"`
 	End        time.Time  `json:"end"`
 	Failed     bool       `json:"failed"`
@@ -31,6 +33,7 @@ type Span struct {
 // Event is something that happened in a span.
 type Event struct {
 	Name       string     `json:"name"`
+	Time       time.Time  `json:"time"`
 	Attributes Attributes `json:"attributes"`
 }
 
@@ -87,19 +90,21 @@ func Spans(resources []*tracepb.ResourceSpans) (spans []Span) {
 func fromProto(p *tracepb.Span) Span {
 	span := Span{
 		TraceID: hex.EncodeToString(p.GetTraceId()), ID: hex.EncodeToString(p.GetSpanId()), ParentID: hex.EncodeToString(p.GetParentSpanId()),
-		Name:  p.GetName(),
-		Start: time.Unix(0, int64(p.GetStartTimeUnixNano())).UTC(), End: time.Unix(0, int64(p.GetEndTimeUnixNano())).UTC(),
+		Name: p.GetName(), Kind: strings.ToLower(strings.TrimPrefix(p.GetKind().String(), "SPAN_KIND_")),
+		Start: timeOf(p.GetStartTimeUnixNano()), End: timeOf(p.GetEndTimeUnixNano()),
 		Failed: p.GetStatus().GetCode() == tracepb.Status_STATUS_CODE_ERROR, Error: p.GetStatus().GetMessage(),
 		Attributes: ReadAttributes(p.GetAttributes()),
 	}
 	for _, event := range p.GetEvents() {
-		span.Events = append(span.Events, Event{event.GetName(), ReadAttributes(event.GetAttributes())})
+		span.Events = append(span.Events, Event{event.GetName(), timeOf(event.GetTimeUnixNano()), ReadAttributes(event.GetAttributes())})
 	}
 	for _, link := range p.GetLinks() {
 		span.Links = append(span.Links, Link{hex.EncodeToString(link.GetTraceId()), hex.EncodeToString(link.GetSpanId())})
 	}
 	return span
 }
+
+func timeOf(unixNano uint64) time.Time { return time.Unix(0, int64(unixNano)).UTC() }
 
 // ReadAttributes returns a list of attributes by key.
 func ReadAttributes(list []*commonpb.KeyValue) Attributes {
