@@ -9,6 +9,7 @@ import (
 var Settings = slices.Concat(
 	in(Database, sqliteSettings),
 	in(Database, databaseSettings),
+	in(Database, apiSettings),
 	in(Source, sourceSettings),
 	in(Source, storageSettings),
 	in(Range, rangeSettings),

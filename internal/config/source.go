@@ -11,6 +11,7 @@ import (
 
 type sourceConfig struct {
 	database   database
+	api        apiConfig
 	openSource opener
 
 	FromFile          string
@@ -30,7 +31,7 @@ var sourceSettings = []Setting{
 		Env: env("MAX_EXECUTION_BYTES"), Default: "256MB", Help: "A larger execution is not fetched, and ships as a root span alone.",
 		set: into(size(1), func(c *Config) *int { return &c.MaxExecutionBytes }),
 	}, {
-		Env: env("SETTLE_FOR"), Default: "10s", Help: "How long an execution must have been finished, by the database's clock.",
+		Env: env("SETTLE_FOR"), Default: "10s", Help: "How long an execution must have been finished, by the clock of the database or the API.",
 		set: into(duration(0), func(c *Config) *time.Duration { return &c.SettleFor }),
 	},
 }
@@ -43,7 +44,7 @@ func (c *Config) resolveSource() (err error) {
 	if c.FromFile != "" {
 		return nil
 	}
-	for _, resolve := range []func() (opener, error){c.resolveDatabase} {
+	for _, resolve := range []func() (opener, error){c.resolveDatabase, c.resolveAPI} {
 		if c.openSource, err = resolve(); c.openSource != nil || err != nil {
 			break
 		}
@@ -57,8 +58,9 @@ func (c *Config) HasSource() bool { return c.openSource != nil }
 // OpenSource opens that source.
 func (c *Config) OpenSource(ctx context.Context, bundles source.Bundles, log *slog.Logger) (source.Source, error) {
 	if !c.HasSource() {
-		return nil, usageerr.Errorf("no database is named; set PG_DSN, such as postgres://reader:password@db:5432/n8n, " +
-			"or n8n's own DB_POSTGRESDB_HOST, _DATABASE, _USER and _PASSWORD")
+		return nil, usageerr.Errorf("no database is named; for a default n8n, pass --sqlite FILE, such as ~/.n8n/database.sqlite; " +
+			"for PostgreSQL, set PG_DSN, such as postgres://reader:password@db:5432/n8n, or n8n's own DB_POSTGRESDB_HOST, _DATABASE, " +
+			"_USER and _PASSWORD; for n8n Cloud, set N8N_API_URL and N8N_API_KEY")
 	}
 	return c.openSource(ctx, bundles, log)
 }
