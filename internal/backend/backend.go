@@ -39,6 +39,7 @@ type Backend struct {
 	Name  string // as TRACE_BACKEND spells it
 	Title string // as a sentence does
 
+	// The first of Variables is the address.
 	// Locate is given the values of Variables by their first names. It is nil where OpenTelemetry's variables do its job.
 	Variables []Variable
 	Locate    func(values map[string]string) Destination

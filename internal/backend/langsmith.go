@@ -25,11 +25,11 @@ const (
 var LangSmith = &Backend{
 	Name: "langsmith", Title: "LangSmith",
 	Variables: []Variable{
-		{Names: []string{"LANGSMITH_API_KEY"}, Secret: true, Parse: headerValue, Help: "LangSmith's key. It goes to `LANGSMITH_ENDPOINT` and nowhere else."},
 		{
 			Names: []string{"LANGSMITH_ENDPOINT"}, Default: langSmithCloud, Parse: hostParser(langSmithCloud, langSmithPath),
 			Help: "The address of LangSmith's API. That of a self-hosted one ends in `/api/v1`.",
 		},
+		{Names: []string{"LANGSMITH_API_KEY"}, Secret: true, Parse: headerValue, Help: "LangSmith's key. It goes to `LANGSMITH_ENDPOINT` and nowhere else."},
 		{Names: []string{"LANGSMITH_PROJECT"}, Default: "default", Parse: headerValue, Help: "The LangSmith project."},
 		{Names: []string{"LANGSMITH_WORKSPACE_ID"}, Parse: workspaceID, Help: "The LangSmith workspace, for a key that has several."},
 	},

@@ -24,11 +24,11 @@ type backendConfig struct {
 	backendValues map[string]string // of the backends' own variables
 	givenMaxAge   *time.Duration
 	otlp          otlp
-	destination   backend.Destination
 
-	Backend  *backend.Backend
-	Shipping shipper.Options
-	Langfuse Langfuse
+	Backend     *backend.Backend
+	Destination backend.Destination
+	Shipping    shipper.Options
+	Langfuse    Langfuse
 	// MaxTraceAge is the age past which a trace is skipped, or 0.
 	MaxTraceAge time.Duration
 }
@@ -88,7 +88,7 @@ func (c *Config) resolveBackend() error {
 	}
 	otlpEndpoint, otlpErr := c.otlpEndpoint()
 	c.Backend = c.chooseBackend(otlpEndpoint)
-	d, s := &c.destination, &c.Shipping
+	d, s := &c.Destination, &c.Shipping
 	if c.Backend.Locate != nil {
 		*d = c.Backend.Locate(c.backendValues)
 	}
@@ -136,10 +136,10 @@ func (c *Config) chooseBackend(otlpEndpoint string) *backend.Backend {
 func (c *Config) ignoreWhatIsForOthers(otlpEndpoint string) {
 	_, otlpName := c.otlp.given()
 	switch {
-	case otlpName != "" && !strings.HasPrefix(otlpEndpoint, c.destination.Host+"/"):
+	case otlpName != "" && !strings.HasPrefix(otlpEndpoint, c.Destination.Host+"/"):
 		c.Shipping.Headers, c.Shipping.Protocol = nil, ""
-		c.Warnings = append(c.Warnings, fmt.Sprintf("%s and OTEL_EXPORTER_OTLP_HEADERS are ignored, as traces go to %s at %s; "+
-			"to send to that endpoint instead, set TRACE_BACKEND=otlp", otlpName, c.Backend.Title, c.destination.Host))
+		c.Warnings = append(c.Warnings, fmt.Sprintf("%s is ignored, with any headers for it, as traces go to %s; to send to that endpoint, "+
+			"put it in %s if it is %s, or else set TRACE_BACKEND=otlp", otlpName, c.Destination.Host, c.Backend.Variables[0].Names[0], c.Backend.Title))
 	case otlpName == "" && c.Backend != backend.Langfuse && c.backendValues["LANGFUSE_HOST"] != "" && len(c.Shipping.Headers) > 0:
 		c.Shipping.Headers = nil
 		c.Warnings = append(c.Warnings, fmt.Sprintf(
@@ -150,8 +150,8 @@ func (c *Config) ignoreWhatIsForOthers(otlpEndpoint string) {
 // RequireBackend returns an error unless there is somewhere to send to.
 func (c *Config) RequireBackend() error {
 	switch {
-	case c.destination.Incomplete != "":
-		return usageerr.Errorf("%s", c.destination.Incomplete)
+	case c.Destination.Incomplete != "":
+		return usageerr.Errorf("%s", c.Destination.Incomplete)
 	case c.Langfuse.Host != "", c.Shipping.Endpoint == "" && c.backendName == backend.Langfuse.Name:
 		return c.RequireLangfuse("sending")
 	case c.Shipping.Endpoint == "" && c.backendName != "":
@@ -195,14 +195,11 @@ func (c *Config) BackendID() string {
 		return ""
 	}
 	id := c.Backend.Name + " " + strings.ToLower(endpoint.Host)
-	if c.destination.Project != "" {
-		id += " project=" + c.destination.Project
+	if c.Destination.Project != "" {
+		id += " project=" + c.Destination.Project
 	}
 	return id
 }
-
-// BackendAgeLimit returns the default of MaxTraceAge: the age past which it is not safe to send a trace, or 0.
-func (c *Config) BackendAgeLimit() time.Duration { return c.destination.MaxAge }
 
 func withEntries(m, entries map[string]string) map[string]string {
 	if m == nil {
