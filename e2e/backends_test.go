@@ -2,10 +2,9 @@ package e2e
 
 import (
 	"context"
-	"encoding/pem"
 	"fmt"
 	"io"
-	"net"
+	"maps"
 	"net/http"
 	"strings"
 	"sync"
@@ -27,8 +26,7 @@ func TestAnyOTLPBackendGetsTheGenAIConventions(t *testing.T) {
 	s.backend.StartTLS()
 	s.set("OTEL_EXPORTER_OTLP_ENDPOINT", s.backend.URL, "OTEL_EXPORTER_OTLP_HEADERS", "x-team=a%20b", "OTEL_SERVICE_NAME", "flows", "OTEL_RESOURCE_ATTRIBUTES", "region=eu")
 	Contains(s, "an unknown authority", s.run(1, "backfill").stderr, "OTEL_EXPORTER_OTLP_CERTIFICATE")
-	authority := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: s.backend.Certificate().Raw})
-	s.set("OTEL_EXPORTER_OTLP_CERTIFICATE", s.write("ca.pem", string(authority))).ok("backfill")
+	s.trust(s.backend).ok("backfill")
 
 	s.wantOnce(s.expected())
 	request := s.backend.Requests()[0]
@@ -103,14 +101,8 @@ func (b *grpcBackend) Export(ctx context.Context, request *collectorpb.ExportTra
 
 func TestOTLPOverGRPC(t *testing.T) {
 	s := newSite(t, N8N2).unset("LANGFUSE_HOST")
-	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	Must(t, err)
-	backend, grpcServer := &grpcBackend{spans: map[int64]int{}}, grpc.NewServer(grpc.MaxRecvMsgSize(400_000))
-	collectorpb.RegisterTraceServiceServer(grpcServer, backend)
-	go func() { _ = grpcServer.Serve(listener) }()
-	defer grpcServer.Stop()
-
-	s.set("OTEL_EXPORTER_OTLP_ENDPOINT", "http://"+listener.Addr().String(), "OTEL_EXPORTER_OTLP_PROTOCOL", "grpc")
+	backend := &grpcBackend{spans: map[int64]int{}}
+	s.sendTo("http://"+serveGRPC(t, backend, grpc.MaxRecvMsgSize(400_000)), "grpc")
 	Contains(s, "without the header", s.run(1, "backfill").stderr, "OTEL_EXPORTER_OTLP_HEADERS")
 	s.set("OTEL_EXPORTER_OTLP_HEADERS", "X-Team=ferns").run(3, "backfill")
 	want := s.expected()
@@ -118,4 +110,96 @@ func TestOTLPOverGRPC(t *testing.T) {
 	backend.mu.Lock()
 	defer backend.mu.Unlock()
 	Equal(s, "spans by execution", backend.spans, want)
+}
+
+// useStandIns starts one for each backend, and gives the site the settings of them all, as n8n's env file might.
+func (s *site) useStandIns() map[string]*StandIn {
+	standIns := map[string]*StandIn{}
+	for _, name := range Backends {
+		standIns[name] = NewStandIn(s, name)
+		maps.Copy(s.env, standIns[name].Settings)
+	}
+	return standIns
+}
+
+// truthOfTokens sums the provider's own counts for the calls whose counts a row keeps.
+func truthOfTokens(calls []Call) (sum TokenCounts) {
+	for _, call := range calls {
+		sum.Input, sum.Output = sum.Input+call.InputTokens, sum.Output+call.OutputTokens
+	}
+	return sum
+}
+
+func TestEachBackendGetsTheSameSpansAndTokensAndOnlyItsOwnKey(t *testing.T) {
+	s := newSite(t, N8N2)
+	standIns := s.useStandIns()
+	type facts struct {
+		Parent, Thread string
+		Links          []otlpread.Link
+		Tokens         TokenCounts
+		Tools          []string
+	}
+	var first map[string]facts
+	for _, name := range Backends {
+		standIn := standIns[name]
+		s.backend = standIn.Receiver
+		s.afresh().set("TRACE_BACKEND", name).ok("backfill")
+		s.wantOnce(s.expected())
+
+		all, ofAgent := map[string]facts{}, TokenCounts{}
+		for _, r := range standIn.Readings() {
+			all[r.ID] = facts{r.ParentID, r.Thread, r.Links, r.Tokens, r.Tools}
+			if ExecutionID(r.Span) == 4 {
+				ofAgent.Input, ofAgent.Output = ofAgent.Input+r.Tokens.Input, ofAgent.Output+r.Tokens.Output
+			}
+		}
+		Equal(s, name+": an agent's tokens", ofAgent, truthOfTokens(N8N2.Finished(s)[4].LLMCalls))
+		if first == nil {
+			first = all
+		}
+		Equal(s, name+": spans", all, first)
+
+		header := s.backend.Requests()[0].Header
+		for other, o := range standIns {
+			if other != name {
+				Lacks(s, name+"'s request", fmt.Sprint(header)+s.sent(), o.Key)
+			}
+		}
+		Equal(s, name+": Basic credentials", strings.HasPrefix(header.Get("Authorization"), "Basic "), name == "langfuse")
+	}
+	Equal(s, "the projects", []any{
+		standIns["langsmith"].Requests()[0].Header.Get("Langsmith-Project"),
+		standIns["phoenix"].Requests()[0].Header.Get("X-Project-Name"), standIns["phoenix"].Requests()[0].Resource["openinference.project.name"],
+	}, []any{"ferns", "ferns", "ferns"})
+}
+
+func TestLangSmithsRefusalsAndLimits(t *testing.T) {
+	s := newSite(t, N8N2).set("TRACE_BACKEND", "langsmith", "RETRY_FOR", "0")
+	standIn := s.useStandIns()["langsmith"]
+	s.backend = standIn.Receiver
+	standIn.RefuseBefore(N8N2.Records(s)[3].StartedAt)
+	s.run(3, "backfill", "--end-id", "5")
+	Equal(s, "arrived", s.arrivedIDs(), []int64{3, 4, 5})
+	Contains(s, "the letters", s.ok("status", "--json").at("dead_letters"), "HTTP 422", "MAX_TRACE_AGE")
+
+	for advice, said := range map[string]string{"full hour": "Hourly trace ingestion usage limit exceeded", "monthly limit": "Monthly unique traces usage limit exceeded"} {
+		s.backend.AnswerWith(func(w http.ResponseWriter, _ *Request) bool {
+			http.Error(w, said, http.StatusTooManyRequests)
+			return false
+		})
+		Contains(s, said, s.run(1, "backfill", "--end-id", "6").stderr, advice)
+	}
+	s.backend.AnswerWith(Accept)
+	s.ok("backfill", "--end-id", "6")
+	Equal(s, "arrived after the limit", s.arrivedIDs(), []int64{3, 4, 5, 6})
+}
+
+func TestDoctorKnowsEachBackend(t *testing.T) {
+	s := newSite(t, N8N2)
+	s.useStandIns()
+	for name, key := range map[string]string{"langsmith": "LANGSMITH_API_KEY", "phoenix": "PHOENIX_API_KEY"} {
+		Contains(s, name, s.set("TRACE_BACKEND", name).ok("doctor", "--json").at("checks"), `"ferns\"`, "--instance")
+		Lacks(s, name+" with an instance", s.set("INSTANCE_NAME", "prod").ok("doctor", "--json").at("checks"), "--instance")
+		Contains(s, name+" with a wrong key", s.unset("INSTANCE_NAME").set(key, "wrong").run(1, "doctor").stdout, key)
+	}
 }

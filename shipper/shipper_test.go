@@ -232,14 +232,7 @@ func TestAnswersThatStopAtOnce(t *testing.T) {
 	}
 }
 
-func refusing(ids ...int64) Answer {
-	return func(w http.ResponseWriter, request *Request) bool {
-		if slices.ContainsFunc(request.Executions(), func(id int64) bool { return slices.Contains(ids, id) }) {
-			return Refuse(w, http.StatusBadRequest)
-		}
-		return Accept(w, request)
-	}
-}
+func refusing(ids ...int64) Answer { return answering(http.StatusBadRequest, holding(ids...)) }
 
 func TestRefusalsAreNarrowedDown(t *testing.T) {
 	for _, traces := range []int{0, 1} {
