@@ -14,15 +14,21 @@ import (
 
 // Sources read the files that n8n keeps outside an execution's data. FromTable is nil without a database.
 type Sources struct {
-	FromFolder func(path string, maxBytes int64) ([]byte, error)
+	Stores     *storage.Stores
+	FromFolder func(path string, maxBytes int64) ([]byte, error) // used without Stores
 	FromTable  func(ctx context.Context, id string, maxBytes int64) ([]byte, error)
 }
+
+// storeOfMode has the store for each mode with which a file's id can begin.
+var storeOfMode = map[string]string{"filesystem": storage.Folder, "filesystem-v2": storage.Folder, "s3": storage.S3, "azure": storage.Azure}
 
 func (s Sources) read(ctx context.Context, file models.File, maxBytes int64) ([]byte, error) {
 	mode, id, _ := strings.Cut(file.StorageID, ":")
 	switch {
 	case file.StorageID == "":
 		return decode(file.Base64, maxBytes)
+	case storeOfMode[mode] != "" && s.Stores != nil:
+		return s.Stores.GetFile(ctx, storeOfMode[mode], id, maxBytes)
 	case mode == "filesystem" || mode == "filesystem-v2":
 		return s.FromFolder(id, maxBytes)
 	case mode == "database" && s.FromTable != nil:
@@ -30,7 +36,7 @@ func (s Sources) read(ctx context.Context, file models.File, maxBytes int64) ([]
 	case mode == "database":
 		return nil, errors.New("the file is in n8n's database, which a run from files does not read")
 	default:
-		return nil, errors.New("the file is in S3, Azure or another store that n8ntrace does not read")
+		return nil, errors.New("the file is in a store that n8ntrace does not read")
 	}
 }
 
