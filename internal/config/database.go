@@ -115,7 +115,7 @@ func (c *Config) resolveDatabase() (opener, error) {
 		return c.resolveSQLite()
 	case d.named:
 		return c.resolvePostgres()
-	case d.sqlite.namedByN8N():
+	case c.namesSQLite():
 		return c.resolveSQLite()
 	default:
 		return nil, nil

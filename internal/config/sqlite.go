@@ -34,9 +34,14 @@ type sqliteFile struct {
 	databaseType, name, userFolder string
 }
 
-// namedByN8N reports whether n8n's own variables name the file. n8n takes SQLite when DB_TYPE is not set, too.
-func (f sqliteFile) namedByN8N() bool {
-	return strings.EqualFold(f.databaseType, "sqlite") || f.databaseType == "" && f.name != ""
+// namesSQLite reports whether n8n's own variables name the file. n8n also takes SQLite when DB_TYPE is not set. Its
+// folder alone then says less than an API's address does.
+func (c *Config) namesSQLite() bool {
+	f := c.database.sqlite
+	if f.databaseType != "" {
+		return strings.EqualFold(f.databaseType, "sqlite")
+	}
+	return f.name != "" || f.userFolder != "" && c.api.url == ""
 }
 
 // find returns the file's absolute path.
