@@ -55,24 +55,33 @@ func TestTheManualsReadOnlyRole(t *testing.T) {
 	s.wantOnce(s.expected())
 }
 
-func TestThroughPgBouncer(t *testing.T) {
-	s := newSite(t, N8N2)
+// throughPgBouncer puts a pool of one connection, in transaction mode, in front of a role that can only read.
+func (s *site) throughPgBouncer(settings string) {
+	s.Helper()
 	role := s.reader("ALL TABLES IN SCHEMA public")
 	port, err := FreePort()
-	Must(t, err)
-	Must(t, errors.Join(s.pg.WriteFile("users", fmt.Sprintf("%q %q\n", role, Password)), s.pg.WriteFile("bouncer.ini", fmt.Sprintf(
+	Must(s, err)
+	Must(s, errors.Join(s.pg.WriteFile(role+".users", fmt.Sprintf("%q %q\n", role, Password)), s.pg.WriteFile(role+".ini", fmt.Sprintf(
 		"[databases]\n* = host=127.0.0.1 port=%d\n[pgbouncer]\nlisten_addr=127.0.0.1\nlisten_port=%d\nunix_socket_dir=\n"+
-			"auth_type=md5\nauth_file=users\npool_mode=transaction\ndefault_pool_size=1\n"+
-			"server_reset_query=DISCARD ALL\nserver_reset_query_always=1\n", s.pg.Port, port))))
-	bouncer, err := s.pg.Command("pgbouncer", "bouncer.ini")
-	Must(t, err)
-	Must(t, bouncer.Start())
-	defer func() {
+			"auth_type=md5\nauth_file=%s.users\npool_mode=transaction\ndefault_pool_size=1\n%s", s.pg.Port, port, role, settings))))
+	bouncer, err := s.pg.Command("pgbouncer", role+".ini")
+	Must(s, err)
+	Must(s, bouncer.Start())
+	s.Cleanup(func() {
 		_ = bouncer.Process.Kill()
 		_ = bouncer.Wait()
-	}()
-	s.set("PG_DSN", strings.Replace(s.env["PG_DSN"], fmt.Sprint(":", s.pg.Port), fmt.Sprint(":", port), 1), "FETCH_BATCH_SIZE", "5", "FLUSH_EVERY_N_TRACES", "5")
-	Eventually(t, "PgBouncer", func() bool { return s.start("status").wait().code == 0 })
+	})
+	s.useDatabasePort(port)
+	Eventually(s, "PgBouncer", func() bool { return s.start("status").wait().code == 0 })
+}
+
+func (s *site) useDatabasePort(port int) {
+	s.set("PG_DSN", strings.Replace(s.env["PG_DSN"], fmt.Sprint(":", s.pg.Port, "/"), fmt.Sprint(":", port, "/"), 1))
+}
+
+func TestThroughPgBouncer(t *testing.T) {
+	s := newSite(t, N8N2).set("FETCH_BATCH_SIZE", "5", "FLUSH_EVERY_N_TRACES", "5")
+	s.throughPgBouncer("server_reset_query=DISCARD ALL\nserver_reset_query_always=1\n")
 
 	// The pool has one connection, so status gets it only if the backfill holds no transaction while it waits.
 	waiting, release := s.hold(0)
@@ -111,13 +120,19 @@ func TestConnectionsCutAndTheServerRestartedInMidRun(t *testing.T) {
 // selfSigned returns a certificate for 127.0.0.1 and its key, as PEM.
 func selfSigned(t *testing.T) (certificate, key string) {
 	t.Helper()
+	return selfSignedFor(t, net.IPv4(127, 0, 0, 1))
+}
+
+// selfSignedFor takes the certificate's alternative names. Its Common Name is localhost.
+func selfSignedFor(t *testing.T, addresses ...net.IP) (certificate, key string) {
+	t.Helper()
 	private, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	Must(t, err)
 	template := &x509.Certificate{
-		SerialNumber: big.NewInt(1), NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
+		SerialNumber: big.NewInt(1), NotAfter: time.Now().Add(time.Hour), IPAddresses: addresses,
 		IsCA: true, BasicConstraintsValid: true,
 	}
-	template.Subject.CommonName = "test"
+	template.Subject.CommonName = "localhost"
 	der, certErr := x509.CreateCertificate(rand.Reader, template, template, &private.PublicKey, private)
 	keyDER, keyErr := x509.MarshalPKCS8PrivateKey(private)
 	Must(t, errors.Join(certErr, keyErr))
@@ -140,6 +155,16 @@ func TestN8NsOwnEnvFileWithTLS(t *testing.T) {
 	s.set("DB_POSTGRESDB_SSL_REJECT_UNAUTHORIZED", "false").ok("status")
 	s.unset("DB_POSTGRESDB_SSL_REJECT_UNAUTHORIZED").set("DB_POSTGRESDB_SSL_CA", certificate).ok("backfill")
 	s.wantOnce(s.expected())
+
+	// psql and n8n accept a certificate that has only a Common Name. Go does not, so the advice has to work.
+	nameOnly, nameOnlyKey := selfSignedFor(t)
+	Must(t, errors.Join(pg.Halt(), pg.WriteFile("data/server.crt", nameOnly), pg.WriteFile("data/server.key", nameOnlyKey),
+		pg.WriteFile("data/pg_hba.conf", "hostssl all all 127.0.0.1/32 md5\n"), pg.Start("ssl=on")))
+	s.set("DB_POSTGRESDB_HOST", "localhost", "DB_POSTGRESDB_SSL_CA", nameOnly)
+	Contains(s, "a Common Name alone", s.run(1, "status").stderr, "PG_DSN", "?sslmode=verify-ca&sslrootcert=FILE")
+	s.set("DB_POSTGRESDB_SSL_CA", s.write("ca.pem", nameOnly))
+	s.set("PG_DSN", strings.Replace(pg.DSN("postgres", s.database), "sslmode=disable", "sslmode=verify-ca&sslrootcert="+s.path("ca.pem"), 1))
+	Contains(s, "TLS settings beside PG_DSN", s.ok("status").stderr, "DB_POSTGRESDB_SSL_* variables are ignored")
 }
 
 func TestAWrongSettingGivesOneClearMessage(t *testing.T) {

@@ -96,7 +96,17 @@ func FreePort() (int, error) {
 }
 
 // StartPostgres creates and starts a server, with a template database for each corpus.
-func StartPostgres() (*Postgres, error) { return newServer((*Postgres).create) }
+func StartPostgres() (*Postgres, error) {
+	return newServer(func(pg *Postgres) error {
+		if err := pg.create(); err != nil {
+			return err
+		}
+		return pg.loadCorpora()
+	})
+}
+
+// StartEmptyPostgres is quicker, for a test that needs no corpus.
+func StartEmptyPostgres() (*Postgres, error) { return newServer((*Postgres).create) }
 
 // newServer gives a server its port and its folder, which setUp fills.
 func newServer(setUp func(*Postgres) error) (_ *Postgres, err error) {
@@ -121,9 +131,10 @@ func (pg *Postgres) create() error {
 	if err := pg.Run("initdb", "-D", "data", "-U", "postgres", "-E", "UTF8", "--locale=C", "--no-sync", "-A", "md5", "--pwfile=password"); err != nil {
 		return err
 	}
-	if err := pg.Start(); err != nil {
-		return err
-	}
+	return pg.Start()
+}
+
+func (pg *Postgres) loadCorpora() error {
 	for _, corpus := range []Corpus{N8N1, N8N2, N8N2Long, N8N2AI} {
 		schema, schemaErr := os.ReadFile(corpus.Path("schema.sql"))
 		data, dataErr := os.ReadFile(corpus.Path("data.sql"))

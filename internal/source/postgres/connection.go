@@ -29,7 +29,7 @@ type Conn struct {
 
 	// moved counts the bytes that have passed in either direction.
 	moved atomic.Int64
-	// silences counts, by statement, the tries in a row that got no answer.
+	// silences counts, by statement, the tries in a row that ran into their silenceLimit.
 	silences map[string]int
 	// quietAt is the position in the log at which a standby was last seen to rest.
 	quietAt float64
@@ -98,6 +98,7 @@ func (c *Conn) Query(ctx context.Context, sql string, args []any, each func(sqld
 		return rows.Err()
 	})
 
+	start := time.Now()
 	watched, stop := c.watch(ctx, limit)
 	err := c.conn.SendBatch(watched, batch).Close()
 	interruption := stop()
@@ -105,10 +106,10 @@ func (c *Conn) Query(ctx context.Context, sql string, args []any, each func(sqld
 		delete(c.silences, sql)
 		return nil
 	}
-	if interruption != nil && interruption.Kind == sqldb.Unreachable {
+	fault := cmp.Or(interruption, c.fault(err))
+	if fault.Kind == sqldb.Unreachable && time.Since(start) >= limit { // either side may have given up on the other
 		c.silences[sql]++
 	}
-	fault := cmp.Or(interruption, c.fault(err))
 	if c.conn.IsClosed() {
 		c.Close()
 	}
