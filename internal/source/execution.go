@@ -15,15 +15,18 @@ import (
 // Withheld is the cause for an execution whose data n8n's API left out of its reply, because of its size.
 const Withheld Cause = "withheld_by_api"
 
-// ErrNoID is the error for JSON that is no execution.
-var ErrNoID = errors.New(`it is no execution, as it has no positive whole number as "id"`)
+// The errors of DecodeExecution.
+var (
+	ErrNoID = errors.New(`it is no execution, as it has no positive whole number as "id"`)
+	ErrTime = errors.New("export times with the year first and a numeric zone, such as 2026-01-31T12:00:00+01:00")
+)
 
 // DecodeExecution reads an execution from JSON, as n8n's API, its editor or an export of its tables spells it. The
 // data may be missing. It reads no bundle, and applies no limit on size.
 func DecodeExecution(v jsondoc.Value) (*Row, error) {
 	f := FieldsOf(v)
-	id, err := strconv.ParseInt(strings.TrimSuffix(f.text("id"), ".0"), 10, 64) // data frames write 7 as 7.0
-	if err != nil || id <= 0 {
+	id := f.ID()
+	if id == 0 {
 		return nil, ErrNoID
 	}
 	row := &Row{Deleted: f.text("deletedAt") != "", HasWaitTill: f.text("waitTill") != "", StoredAt: cmp.Or(f.text("storedAt"), "db")}
@@ -37,7 +40,7 @@ func DecodeExecution(v jsondoc.Value) (*Row, error) {
 	if err := cmp.Or(created, started, stopped); err != nil {
 		return nil, fmt.Errorf("execution %d: %w", id, err)
 	}
-	row.Status = cmp.Or(row.Status, impliedStatus(row, f.isTrue("finished")))
+	row.NormalizeStatus(f.isTrue("finished"))
 
 	row.Data, row.WorkflowData = StoredText(f.Get("data")), StoredText(f.Get("workflowData"))
 	row.ReadLabels(f.json("tracingContext"), f.json("customData"), f.json("tags"))
@@ -51,20 +54,6 @@ func DecodeExecution(v jsondoc.Value) (*Row, error) {
 	}
 	row.Size = int64(len(row.Data) + len(row.WorkflowData))
 	return row, nil
-}
-
-// impliedStatus works out the status that older versions of the API leave out.
-func impliedStatus(row *Row, finished bool) string {
-	switch {
-	case finished:
-		return "success"
-	case row.HasWaitTill:
-		return "waiting"
-	case !row.StoppedAt.IsZero():
-		return "error"
-	default:
-		return "running"
-	}
 }
 
 // IsRedacted reports whether n8n emptied the items of an execution before it handed the execution out.
@@ -94,6 +83,16 @@ func (f Fields) Get(name string) jsondoc.Value {
 		}
 	}
 	return jsondoc.Value{}
+}
+
+// ID returns the execution's id, or 0. Data frames write it as 1234.0, and database tools as 1,234.
+func (f Fields) ID() int64 {
+	text := cmp.Or(f.text("id"), f.text("executionId"))
+	id, err := strconv.ParseInt(strings.ReplaceAll(strings.TrimSuffix(text, ".0"), ",", ""), 10, 64)
+	if comma := strings.LastIndexByte(text, ','); err != nil || comma >= 0 && comma != len(text)-len(",000") {
+		return 0
+	}
+	return max(id, 0)
 }
 
 // Has reports whether there is such a field, even one that is null.
@@ -126,8 +125,12 @@ func (f Fields) time(name string) (time.Time, error) {
 		return time.Time{}, nil
 	}
 	at, ok := ParseTime(text)
-	if !ok {
-		return at, fmt.Errorf("%q is no time such as 2026-01-31T12:00:00Z; export times in that form, with the year first", name)
+	switch {
+	case ok:
+		return at, nil
+	case len(text) <= 40 && strings.IndexAny(text, "0123456789") == 0:
+		return at, fmt.Errorf("its %s, %q, cannot be read; %w", name, text, ErrTime)
+	default: // it may be another column's text, and so is not shown
+		return at, fmt.Errorf("its %s is no time; %w", name, ErrTime)
 	}
-	return at, nil
 }

@@ -3,105 +3,83 @@ package files
 import (
 	"bufio"
 	"bytes"
-	"encoding/json"
+	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
 	"iter"
-	"strings"
+	"sync"
 
-	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"golang.org/x/text/transform"
+
 	"github.com/n8ntrace/n8ntrace/internal/textdecode"
 )
 
-// A document is one JSON value of a file, or the reason why there is none at a line.
+// A document is JSON from a file, or else a warning or a fault. Its line is 0 if it is about the whole file.
 type document struct {
-	line int
-	text string
-	err  error
+	line    int
+	item    int // its place in a list on one line, from 1, or 0
+	text    string
+	warning string
+	err     error
 }
 
-// documents yields a file's lines, unless its values span several.
+// startSize is how much of a file's start tells its format.
+const startSize = 1 << 20
+
+// buffers spares a folder of small files a new buffer for each.
+var buffers = sync.Pool{New: func() any { return bufio.NewReaderSize(nil, startSize) }}
+
+// read hands use a file's text as UTF-8, and the start of that text, which is valid until the text is read.
+func (f *Files) read(path string, use func(text *bufio.Reader, start []byte)) error {
+	file, err := f.open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	raw := bufio.NewReader(file)
+	var content io.Reader = raw
+	if magic, _ := raw.Peek(2); bytes.Equal(magic, []byte("\x1f\x8b")) {
+		if content, err = gzip.NewReader(raw); err != nil {
+			return err
+		}
+	}
+
+	text := buffers.Get().(*bufio.Reader)
+	defer buffers.Put(text)
+	text.Reset(textdecode.NewReader(content))
+	start, err := text.Peek(startSize)
+	if len(start) == 0 && !errors.Is(err, io.EOF) {
+		return err
+	}
+	use(text, start)
+	return nil
+}
+
+// documents yields a file's JSON values, or its rows as JSON.
 func (f *Files) documents(path string) iter.Seq[document] {
 	return func(yield func(document) bool) {
-		file, err := f.open(path)
-		if err != nil {
-			yield(document{line: 1, err: err})
-			return
-		}
-		defer file.Close()
-
-		var seen bytes.Buffer
-		text := textdecode.NewReader(file)
-		split := splitLines
-		if spansLines(io.TeeReader(text, &seen)) {
-			split = splitValues
-		}
-		split(io.MultiReader(&seen, text), yield)
-	}
-}
-
-func splitLines(r io.Reader, yield func(document) bool) {
-	lines := bufio.NewScanner(r)
-	lines.Buffer(make([]byte, 64<<10), jsondoc.MaxSize)
-	number := 1
-	for ; lines.Scan(); number++ {
-		// Files that were joined have a byte-order mark at each seam.
-		if text := strings.TrimPrefix(lines.Text(), "\uFEFF"); strings.TrimSpace(text) != "" && !yield(document{line: number, text: text}) {
-			return
-		}
-	}
-	if err := lines.Err(); err != nil {
-		yield(document{line: number, err: fmt.Errorf("the rest of the file cannot be read: %w", err)})
-	}
-}
-
-// spansLines tells indented JSON from JSON Lines, even when the first of those is broken.
-func spansLines(r io.Reader) bool {
-	var start []string
-	splitLines(r, func(line document) bool {
-		start = append(start, line.text)
-		return len(start) < 2
-	})
-	if len(start) < 2 || json.Valid([]byte(start[0])) {
-		return false
-	}
-	first := strings.TrimSpace(start[0])
-	return first[0] == '[' || first[0] == '{' && (!strings.HasPrefix(start[1], "{") || strings.HasSuffix(first, "["))
-}
-
-// splitValues cannot go on after a fault, since nothing marks where the next value starts.
-func splitValues(r io.Reader, yield func(document) bool) {
-	text, err := io.ReadAll(io.LimitReader(r, jsondoc.MaxSize+1))
-	if err == nil && len(text) > jsondoc.MaxSize {
-		err = errors.New("indented JSON is read whole, up to 1 GiB; save one execution a line")
-	}
-	if err != nil {
-		yield(document{line: 1, err: err})
-		return
-	}
-	line, counted := 1, 0
-	lineAt := func(offset int) int {
-		offset = max(counted, min(offset, len(text)))
-		line, counted = line+bytes.Count(text[counted:offset], []byte("\n")), offset
-		return line
-	}
-	for decoder := json.NewDecoder(bytes.NewReader(text)); ; {
-		var value json.RawMessage
-		err := decoder.Decode(&value)
-		end := int(decoder.InputOffset())
-		if errors.Is(err, io.EOF) {
-			return
-		}
-		if err != nil {
-			if syntax := new(json.SyntaxError); errors.As(json.Unmarshal(text[end:], &value), &syntax) {
-				end += int(syntax.Offset) - 1
-			}
-			yield(document{line: lineAt(end), err: errors.New("it is not JSON here, or ends early; export the file again")})
-			return
-		}
-		if !yield(document{line: lineAt(end - len(value)), text: string(value)}) {
-			return
+		if err := f.read(path, func(text *bufio.Reader, start []byte) { split(text, start, yield) }); err != nil {
+			yield(document{err: readError(err)})
 		}
 	}
 }
+
+func split(text *bufio.Reader, start []byte, yield func(document) bool) {
+	if err := identifyFile(start); err != nil {
+		yield(document{err: err})
+	} else if table, ok := findTable(start); ok {
+		table.split(text, yield)
+	} else if isCopiedJSON(start) {
+		splitJSON(bufio.NewReaderSize(transform.NewReader(text, copyUnescaper{}), startSize), yield)
+	} else {
+		splitJSON(text, yield)
+	}
+}
+
+func (f *Files) isTable(path string) (found bool) {
+	err := f.read(path, func(_ *bufio.Reader, start []byte) { _, found = findTable(start) })
+	return found || err != nil // reading it will report the error
+}
+
+func readError(err error) error { return fmt.Errorf("the rest of the file cannot be read: %w", err) }

@@ -1,9 +1,11 @@
 // Package files reads executions from exported files.
+//
+// A file is split into documents, each a JSON value or a row of a table, without being held in memory. A document
+// holds executions, perhaps inside the wrapping of an API or a database tool.
 package files
 
 import (
 	"context"
-	"fmt"
 	"io"
 	"iter"
 	"log/slog"
@@ -11,7 +13,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/n8ntrace/n8ntrace/internal/source"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
@@ -21,13 +22,13 @@ import (
 type Files struct {
 	open         func(path string) (io.ReadCloser, error)
 	paths        []string
+	isPipe       bool // and so can be read only once
 	bundles      source.Bundles
 	needMetadata bool
 	log          *slog.Logger
 }
 
-// Open finds the files at path. Of a folder it takes those that end in .json, .jsonl or .ndjson.
-// needMetadata fills in Row.HasMetadata.
+// Open finds the files at path. needMetadata fills in Row.HasMetadata.
 func Open(path string, bundles source.Bundles, needMetadata bool, log *slog.Logger) (*Files, error) {
 	info, err := os.Stat(path)
 	if err != nil {
@@ -35,7 +36,7 @@ func Open(path string, bundles source.Bundles, needMetadata bool, log *slog.Logg
 	}
 	f := &Files{bundles: bundles, needMetadata: needMetadata, log: log, open: func(path string) (io.ReadCloser, error) { return os.Open(path) }}
 	if !info.IsDir() {
-		f.paths = []string{path}
+		f.paths, f.isPipe = []string{path}, !info.Mode().IsRegular()
 		return f, nil
 	}
 	entries, err := os.ReadDir(path)
@@ -43,17 +44,32 @@ func Open(path string, bundles source.Bundles, needMetadata bool, log *slog.Logg
 		return nil, usageerr.Errorf("--from-file cannot be read: %w; check the folder's permissions", err)
 	}
 	for _, entry := range entries {
-		extension := strings.ToLower(filepath.Ext(entry.Name()))
-		if !entry.IsDir() && !strings.HasPrefix(entry.Name(), ".") && slices.Contains([]string{".json", ".jsonl", ".ndjson"}, extension) {
-			f.paths = append(f.paths, filepath.Join(path, entry.Name()))
+		if name := filepath.Join(path, entry.Name()); !entry.IsDir() && !strings.HasPrefix(entry.Name(), ".") && f.isExport(name) {
+			f.paths = append(f.paths, name)
 		}
 	}
 	if len(f.paths) == 0 {
-		return nil, usageerr.Errorf("the folder %s has no .json, .jsonl or .ndjson file; check --from-file", path)
+		return nil, usageerr.Errorf("the folder %s has no .json, .jsonl or .ndjson file, and no .csv or .tsv file of executions; "+
+			"give --from-file another folder, or the file itself", path)
 	}
 	// Shorter names first puts execution-9 before execution-10.
 	slices.SortStableFunc(f.paths, func(a, b string) int { return len(a) - len(b) })
 	return f, nil
+}
+
+// isExport reports whether a file of a folder is to be read.
+func (f *Files) isExport(path string) bool {
+	switch filepath.Ext(strings.TrimSuffix(strings.ToLower(path), ".gz")) {
+	case ".json", ".jsonl", ".ndjson":
+		return true
+	case ".csv", ".tsv":
+		// A folder may well hold other tables, such as a report.
+		if f.isTable(path) {
+			return true
+		}
+		f.log.Warn("a table is passed over, as it does not start with the names of execution_entity's columns", "file", path)
+	}
+	return false
 }
 
 // Text returns a file that has the text as its content.
@@ -63,26 +79,26 @@ func Text(text string, bundles source.Bundles) *Files {
 	}}
 }
 
-// Rows yields each execution, or an error that names the line which cannot be read. It goes on after an error.
+// Rows yields each execution, but for a copy that lacks data which another copy has. After them it yields an error
+// for each part that cannot be read, where one error stands for all parts with the same cause.
 func (f *Files) Rows(ctx context.Context) iter.Seq2[*source.Row, error] {
 	return func(yield func(*source.Row, error) bool) {
-		for _, path := range f.paths {
-			for doc := range f.documents(path) {
-				if !utf8.ValidString(doc.text) {
-					f.log.Warn("a line is neither UTF-8 nor UTF-16, so some characters are replaced; save the file as UTF-8", "file", path, "line", doc.line)
-				}
-				var rows []*source.Row
-				if doc.err == nil {
-					rows, doc.err = f.decode(ctx, doc.text)
-				}
-				for _, row := range rows {
-					if !yield(row, nil) {
-						return
-					}
-				}
-				if doc.err != nil && !yield(nil, fmt.Errorf("%s, line %d: %w", path, doc.line, doc.err)) {
-					return
-				}
+		r := &reading{Files: f, warned: map[string]bool{}}
+		for row := range r.rows(ctx) {
+			if !yield(row, nil) {
+				r.logFaults()
+				return
+			}
+		}
+		if ctx.Err() != nil {
+			r.logFaults()
+			yield(nil, context.Cause(ctx))
+			return
+		}
+		r.warnOfMissingPages()
+		for _, err := range r.faults.errors() {
+			if !yield(nil, err) {
+				return
 			}
 		}
 	}

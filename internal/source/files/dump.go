@@ -1,7 +1,6 @@
 package files
 
 import (
-	"context"
 	"encoding/json"
 	"fmt"
 	"os"
@@ -9,64 +8,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
 	"github.com/n8ntrace/n8ntrace/internal/source"
 )
-
-// decode reads one execution, a list of them, or a page of n8n's API. It returns those that it can read.
-func (f *Files) decode(ctx context.Context, text string) (rows []*source.Row, err error) {
-	value, err := jsondoc.Parse(text)
-	if err != nil {
-		return nil, err
-	}
-	if page := value.Get("data"); page.IsArray() && !value.Get("id").Exists() {
-		value = page
-	}
-	if !value.IsArray() {
-		row, err := f.decodeRow(ctx, value)
-		if err != nil {
-			return nil, err
-		}
-		return []*source.Row{row}, nil
-	}
-	for i, entry := range value.Items() {
-		if row, rowErr := f.decodeRow(ctx, entry); rowErr == nil {
-			rows = append(rows, row)
-		} else if err == nil {
-			err = fmt.Errorf("entry %d: %w", i+1, rowErr)
-		}
-	}
-	return rows, err
-}
-
-func (f *Files) decodeRow(ctx context.Context, v jsondoc.Value) (*source.Row, error) {
-	row, err := source.DecodeExecution(v)
-	if err != nil {
-		return nil, err
-	}
-	if v.Get("data") == (jsondoc.Value{}) && row.StoredAt != "fs" {
-		return nil, fmt.Errorf(`execution %d has no "data"; ask n8n's API with includeData=true`, row.ID)
-	}
-	// A row without its customData still has n8n's copy in its runs.
-	if !row.HasMetadata && f.needMetadata {
-		data, _ := jsondoc.ParseStored(row.Data)
-		row.HasMetadata = data.Get("resultData").Get("metadata").Len() > 0
-	}
-
-	switch cause := source.Cause(v.Get("unavailable").Text()); {
-	case cause.Explain() != "":
-		row.Lacks(cause)
-	case int64(len(row.Data)) > f.bundles.MaxBytes:
-		row.Data = ""
-		row.Lacks(source.TooLarge)
-	case !v.Get("data").Exists():
-		if err := f.bundles.Load(ctx, row); err != nil {
-			return nil, err
-		}
-	}
-	row.Size = int64(len(row.Data) + len(row.WorkflowData))
-	return row, nil
-}
 
 // Dump writes a row into a folder, for its owner alone, in a form that Files reads.
 func Dump(folder string, row *source.Row) error {
