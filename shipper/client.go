@@ -26,6 +26,7 @@ type client struct {
 	opts     Options
 	address  string // the endpoint without anything secret in it
 	connect  func() (connection, error)
+	empty    request // has no spans, so nothing in a trace can be wrong with it
 
 	mu      sync.Mutex
 	idle    []connection
@@ -53,16 +54,17 @@ func newClient(opts Options) (*client, error) {
 	default:
 		return nil, fmt.Errorf("the protocol %q is none of http/protobuf, http/json and grpc", opts.Protocol)
 	}
-	return c, nil
+	c.empty, err = c.newRequest(nil, nil)
+	return c, err
 }
 
-// upload sends one request, with a part for each trace.
-func (c *client) upload(ctx context.Context, parts [][]byte) answer {
+// upload sends a request once.
+func (c *client) upload(ctx context.Context, r request) answer {
 	conn, timeout, err := c.take()
 	if err != nil {
 		return answer{reason: err.Error()}
 	}
-	if len(parts) > 0 {
+	if r.parts > 0 {
 		// Spans that are given up may still arrive, and would be sent again.
 		ctx = context.WithoutCancel(ctx)
 	}
@@ -72,7 +74,7 @@ func (c *client) upload(ctx context.Context, parts [][]byte) answer {
 		defer cancel()
 	}
 	began := time.Now()
-	a := conn.send(ctx, c.envelope.Wrap(parts))
+	a := conn.send(ctx, r.body)
 	if a.timedOut = a.unanswered && a.mayPass() && timeout > 0 && time.Since(began) >= timeout; a.timedOut {
 		a.reason, a.said = fmt.Sprintf("no answer within the timeout of %s", timeout), ""
 		c.extendTimeout(timeout)
@@ -132,7 +134,7 @@ func Probe(ctx context.Context, opts Options) error {
 		return err
 	}
 	defer c.close()
-	if a := c.upload(ctx, nil); a.kind != accepted {
+	if a := c.upload(ctx, c.empty); a.kind != accepted {
 		return fmt.Errorf("%s: %s", c.address, a.withAdvice())
 	}
 	return nil

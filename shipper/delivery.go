@@ -34,15 +34,8 @@ func (d *delivery) send(ctx context.Context, traces []*outgoing) error {
 		return d.sendAlone(ctx, traces[0])
 	}
 	if d.fitTogether(traces) {
-		r := request{parts: make([][]byte, len(traces)), traces: traces}
-		for i, t := range traces {
-			r.parts[i] = t.spans(t.sent, t.Len())
-		}
-		switch a, err := d.exchange(ctx, r); {
-		case err != nil || d.inDoubt(a):
+		if done, err := d.sendTogether(ctx, traces); done || err != nil {
 			return err
-		case a.stored():
-			return d.finish(traces, a)
 		}
 	}
 	half := len(traces) / 2
@@ -61,6 +54,26 @@ func (d *delivery) fitTogether(traces []*outgoing) bool {
 		bytes += t.bytesLeft() + d.envelope.PerTrace
 	}
 	return bytes <= d.currentRoom()
+}
+
+func (d *delivery) sendTogether(ctx context.Context, traces []*outgoing) (done bool, _ error) {
+	parts := make([][]byte, len(traces))
+	for i, t := range traces {
+		parts[i] = t.spans(t.sent, t.Len())
+	}
+	r, err := d.newRequest(parts, traces)
+	if err != nil {
+		return false, err
+	}
+	r.dropPlainSpans()
+	switch a, err := d.exchange(ctx, r); {
+	case err != nil || d.inDoubt(a):
+		return true, err
+	case a.stored():
+		return true, d.finish(traces, a)
+	default:
+		return false, r.restorePlainSpans()
+	}
 }
 
 func (d *delivery) finish(traces []*outgoing, a answer) error {
@@ -116,14 +129,21 @@ func (d *delivery) sendAlone(ctx context.Context, t *outgoing) error {
 // It returns the index after the last.
 func (d *delivery) sendPart(ctx context.Context, t *outgoing, unreported []*outgoing, room *int) (end int, a answer, err error) {
 	const smallestSpan = 2000
+	exchange := func(part []byte) (answer, error) {
+		r, err := d.newRequest([][]byte{part}, unreported)
+		if err != nil {
+			return answer{}, err
+		}
+		return d.exchange(ctx, r)
+	}
 	for {
 		for end = t.sent + 1; end < t.Len() && t.sizeOf(t.sent, end+1) <= *room; {
 			end++
 		}
 		part := t.spans(t.sent, end)
-		a, err = d.exchange(ctx, request{[][]byte{part}, unreported})
+		a, err = exchange(part)
 		for size := len(part) / 2; err == nil && a.kind == tooLarge && end == t.sent+1 && size >= smallestSpan; size /= 2 {
-			a, err = d.exchange(ctx, request{[][]byte{t.encoder.cut(part, size)}, unreported})
+			a, err = exchange(t.encoder.cut(part, size))
 		}
 		if err != nil || a.kind != tooLarge || end == t.sent+1 {
 			return end, a, err

@@ -1,10 +1,12 @@
 package shipper_test
 
 import (
+	"net/http"
 	"runtime"
 	"strings"
 	"testing"
 
+	"github.com/n8ntrace/n8ntrace/internal/otlpread"
 	. "github.com/n8ntrace/n8ntrace/internal/testkit"
 	"github.com/n8ntrace/n8ntrace/models"
 	"github.com/n8ntrace/n8ntrace/shipper"
@@ -53,5 +55,21 @@ func TestALargeTraceArrivesWholeInRequestsThatFit(t *testing.T) {
 	for i, span := range r.Traces()[1] {
 		want := trace.Spans[5+i]
 		Equal(t, "a span", []string{span.ID, span.Attributes.Text("langfuse.observation.input")}, []string{want.ID.String(), want.Input.Whole()})
+	}
+}
+
+func TestACompressedRequestThatIsSplitLosesNothing(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, shipper.Options{Gzip: true}, answering(http.StatusRequestEntityTooLarge, func(r *Request) bool { return len(r.Executions()) > 1 }))
+	var encoded []*shipper.Encoded
+	for sent := range 4 {
+		encoded = append(encoded, r.encoder.Encode(traceOf(int64(sent+1), 5, 100*sent)))
+		Must(t, r.Ship(encoded[sent], sent))
+	}
+	Must(t, r.Flush())
+	for sent, trace := range encoded {
+		spans, err := otlpread.Decode(trace)
+		Must(t, err)
+		Equal(t, "spans", r.Traces()[int64(sent+1)], spans[sent:])
 	}
 }

@@ -30,7 +30,7 @@ func (d *delivery) exchange(ctx context.Context, r request) (answer, error) {
 			d.schedule = retrywait.For(d.opts.RetryFor)
 		}
 		wait, again := d.schedule.Next(a.retryAfter)
-		divisible := a.timedOut && len(r.parts) > 1
+		divisible := a.timedOut && r.parts > 1
 		if a.kind != busy && !divisible {
 			d.noteFailure()
 			if failures++; d.narrowing && failures == 1 || failures%failuresBeforeComparing == 0 || !again {
@@ -64,7 +64,7 @@ func (s *sender) requireLetIn(ctx context.Context) error {
 // exchangeEmpty repeats an empty request until it is accepted or refused.
 func (s *sender) exchangeEmpty(ctx context.Context, schedule *retrywait.Schedule) (answer, error) {
 	for {
-		a, err := s.attempt(ctx, request{})
+		a, err := s.attempt(ctx, s.empty)
 		switch {
 		case err != nil:
 			return a, err

@@ -1,7 +1,6 @@
 package shipper
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"io"
@@ -10,14 +9,10 @@ import (
 	"net/http/httptrace"
 	"net/url"
 	"slices"
-	"sync"
 	"sync/atomic"
-
-	"github.com/klauspost/compress/gzip"
 
 	"github.com/n8ntrace/n8ntrace/internal/buildinfo"
 	"github.com/n8ntrace/n8ntrace/internal/httpclient"
-	"github.com/n8ntrace/n8ntrace/internal/otlpwrite"
 )
 
 // An httpConnection follows no redirect, so the keys go to the endpoint alone.
@@ -67,15 +62,9 @@ func (c *httpConnection) newRequest(ctx context.Context, body [][]byte) (*http.R
 	request.Header.Set("User-Agent", "n8ntrace/"+buildinfo.Version())
 	request.Header.Set("Content-Type", "application/x-protobuf")
 	if c.opts.Protocol == "http/json" {
-		json, err := otlpwrite.AsJSON(slices.Concat(body...))
-		if err != nil {
-			return nil, err
-		}
-		body = [][]byte{json}
 		request.Header.Set("Content-Type", "application/json")
 	}
 	if c.opts.Gzip {
-		body = [][]byte{compress(body)}
 		request.Header.Set("Content-Encoding", "gzip")
 	}
 
@@ -86,29 +75,4 @@ func (c *httpConnection) newRequest(ctx context.Context, body [][]byte) (*http.R
 	}
 	request.Body, err = request.GetBody()
 	return request, err
-}
-
-func sizeOf(pieces [][]byte) (size int) {
-	for _, piece := range pieces {
-		size += len(piece)
-	}
-	return size
-}
-
-var compressors = sync.Pool{New: func() any {
-	w, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed)
-	return w
-}}
-
-func compress(pieces [][]byte) []byte {
-	const usualRatio = 8
-	compressed := bytes.NewBuffer(make([]byte, 0, sizeOf(pieces)/usualRatio))
-	w := compressors.Get().(*gzip.Writer)
-	defer compressors.Put(w)
-	w.Reset(compressed)
-	for _, piece := range pieces {
-		_, _ = w.Write(piece) // to memory
-	}
-	_ = w.Close()
-	return compressed.Bytes()
 }

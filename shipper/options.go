@@ -3,6 +3,9 @@
 // It drops nothing and hides nothing: each trace handed to a Shipper is either reported in a Result, once the backend
 // has answered for it, or was not accepted and is still the caller's to send. It repeats a request only when no
 // answer, or a passing fault, came back.
+//
+// A request that is rejected is split until the trace at fault is alone. That trace is reported as Refused only if
+// other requests pass, since a backend that rejects everything has a fault of its own.
 package shipper
 
 import (

@@ -32,6 +32,15 @@ func newRejection(t *outgoing, a answer) rejection {
 
 func mayPass(r rejection) bool { return r.answer.mayPass() }
 
+func countFailed(rejected []rejection) (n int) {
+	for _, r := range rejected {
+		if mayPass(r) {
+			n++
+		}
+	}
+	return n
+}
+
 // rejections holds those that came while no other request passed. The fault may be the backend's, and then none of
 // their traces must be given up.
 type rejections struct {
@@ -94,7 +103,7 @@ func (s *sender) settleRejections(ctx context.Context) error {
 	switch {
 	case len(held) == 0:
 		return nil
-	case len(held) > 1 && slices.ContainsFunc(held, mayPass):
+	case countFailed(held) > 1:
 		return s.settleFailures(ctx, held)
 	case lately:
 	case len(held) > 1 && !ever:
@@ -203,7 +212,7 @@ func (s *sender) requireEmptyAccepted(ctx context.Context, held []rejection) err
 func (s *sender) allRejected(held []rejection) error {
 	a := held[0].answer
 	if a.mayPass() {
-		a.advice = fmt.Sprintf("gave up after RETRY_FOR (%s), so see its log and run again", s.opts.RetryFor)
+		a.advice = fmt.Sprintf("gave up after RETRY_FOR (%s), so see its log and run again, or set an execution aside with n8ntrace skip", s.opts.RetryFor)
 	} else if a.advice == "" {
 		a.advice = s.opts.backend().CheckAddress + ", and any proxy in between"
 	}

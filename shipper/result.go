@@ -49,7 +49,7 @@ func (n traceName) String() string {
 
 // An outgoing is a trace on its way.
 type outgoing struct {
-	*Encoded
+	Encoded     // a copy, so that its bytes can be let go
 	sent    int // spans that the backend has
 	history doubtHistory
 }

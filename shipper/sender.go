@@ -28,16 +28,10 @@ func newSender(c *client, report func([]Result) error) *sender {
 	return &sender{client: c, pace: newPacer(c.opts.Concurrency), report: report, roomTaken: c.room, roomInTime: c.room}
 }
 
-// A request has a part for each of its traces, and is empty if it has none.
-type request struct {
-	parts  [][]byte
-	traces []*outgoing // those to report on
-}
-
 // attempt sends a request once. An answer that means "stop" comes back as an error.
 // After an error the request keeps its place among those in flight, so that nothing more starts.
 func (s *sender) attempt(ctx context.Context, r request) (answer, error) {
-	hasSpans := len(r.parts) > 0
+	hasSpans := r.parts > 0
 	if err := s.pace.enter(ctx, hasSpans); err != nil {
 		return answer{}, err
 	}
@@ -45,9 +39,9 @@ func (s *sender) attempt(ctx context.Context, r request) (answer, error) {
 		return answer{}, err
 	}
 	left := time.Now()
-	a := s.upload(ctx, r.parts)
+	a := s.upload(ctx, r)
 	if hasSpans {
-		s.learn(a, left, sizeOf(r.parts)+len(r.parts)*s.envelope.PerTrace)
+		s.learn(a, left, r.bytes)
 	} else if ctx.Err() != nil {
 		return a, context.Cause(ctx)
 	}
@@ -111,9 +105,9 @@ func (s *sender) storedSince(moment time.Time) bool {
 	return s.lastStored.After(moment)
 }
 
-// endpointWorks sends a request that nothing in a trace can be wrong with.
+// endpointWorks sends an empty request, once.
 func (s *sender) endpointWorks(ctx context.Context) (bool, error) {
-	a, err := s.attempt(ctx, request{})
+	a, err := s.attempt(ctx, s.empty)
 	if err == nil && a.kind == blocked {
 		err = s.cannotSend(a)
 	}

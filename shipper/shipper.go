@@ -69,7 +69,7 @@ func New(ctx context.Context, opts Options, report func([]Result) error) (*Shipp
 // Ship queues a trace, without the first spansSent spans, which an earlier run delivered. It blocks while the queue is
 // full, and returns an error once the Shipper has stopped.
 func (s *Shipper) Ship(trace *Encoded, spansSent int) error {
-	t := &outgoing{Encoded: trace, sent: min(max(spansSent, 0), trace.Len()), history: s.sender.doubts.take(trace.name)}
+	t := &outgoing{Encoded: *trace, sent: min(max(spansSent, 0), trace.Len()), history: s.sender.doubts.take(trace.name)}
 	if t.spansLeft() == 0 {
 		return s.sender.report([]Result{t.result(Accepted, "")})
 	}

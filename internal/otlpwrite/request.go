@@ -44,8 +44,8 @@ func NewEnvelope(resourceAttrs map[string]string) Envelope {
 	}
 }
 
-// Wrap takes the spans of each trace, and returns the pieces of a request's body. Those parts are among the pieces, so
-// spans are not copied to be sent.
+// Wrap takes the spans of each trace, and returns the pieces of a request's body: for each of those parts, what goes
+// before it and then the part itself. So spans are not copied to be sent.
 //
 // A request without spans still has a resource and a scope. Langfuse answers a wholly empty one without trying its
 // storage, which would tell nothing of its health, and MLflow refuses it.
