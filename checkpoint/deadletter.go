@@ -132,9 +132,6 @@ func encodeLetters(lines []letterLine) []byte {
 // DeadLetters returns the dead letters by key and id.
 func (s *Store) DeadLetters() []DeadLetter { return s.letters.sorted() }
 
-// DeadLetterCount returns how many dead letters there are.
-func (s *Store) DeadLetterCount() int { return len(s.letters.letters) }
-
 // AddDeadLetters puts letters on disk. Call it before the state that passes their records is saved.
 func (s *Store) AddDeadLetters(letters ...DeadLetter) error { return s.saveLetters(linesOf(letters)) }
 

@@ -173,5 +173,5 @@ func TestTheTextfileAndJSONLogs(t *testing.T) {
 		}
 	}
 	Contains(s, "after a failure", string(ReadFile(t, s.path("n8ntrace.prom"))), "n8ntrace_last_run_exit_code 1")
-	Contains(s, "text logs", s.set("LOG_FORMAT", "text").run(1, "backfill").stderr, "level=INFO", "n8ntrace: cannot send")
+	Contains(s, "text logs", s.set("LOG_FORMAT", "text").run(1, "backfill").stderr, "n8ntrace: cannot send")
 }

@@ -324,15 +324,14 @@ func TestFollowGoesOnPastSeveralRefusals(t *testing.T) {
 	p.wait().want(0)
 }
 
-func TestALetterAboveTheCursorIsTheBackfillsToSend(t *testing.T) {
+func TestARangeSentAgainLeavesALetterAboveItToRetry(t *testing.T) {
 	s := newSite(t, N8N2)
 	s.backend.AnswerWith(refuseWhen(400, holding(3)))
 	s.run(3, "backfill", "--limit", "3")
 	s.backend.AnswerWith(Accept)
 	s.ok("backfill", "--start-after-id", "1", "--end-id", "2")
 	s.backend.Reset()
-	s.run(3, "retry")
-	s.ok("backfill", "--end-id", "3")
 	s.ok("retry")
+	s.ok("backfill", "--end-id", "3")
 	s.wantOnce(map[int64]int{3: s.expected()[3]})
 }

@@ -15,7 +15,7 @@ import (
 
 // spoiled is a mapper that changes what another one gives.
 type spoiled struct {
-	pipeline.Converter
+	pipeline.Mapper
 	spoil func(*models.Trace)
 }
 
@@ -33,7 +33,7 @@ func run(t *testing.T, files check.Files, spoil func(*models.Trace)) check.Repor
 	p, err := pipeline.Open(t.Context(), cfg, slog.New(slog.DiscardHandler))
 	Must(t, err)
 	defer p.Close()
-	p.Mapper = spoiled{p.Converter, spoil}
+	p.Mapper = spoiled{p.Mapper, spoil}
 	report, err := check.Run(t.Context(), p, cfg, files)
 	Must(t, err)
 	return report

@@ -12,6 +12,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/internal/atomicfile"
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
+	"github.com/n8ntrace/n8ntrace/internal/progress"
 	"github.com/n8ntrace/n8ntrace/internal/textdecode"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
@@ -20,7 +21,7 @@ import (
 // Every release must go on reading it.
 const (
 	formatName    = "n8ntrace-digests"
-	formatVersion = 1
+	formatVersion = 2 // 2 added keys
 )
 
 type header struct {
@@ -31,6 +32,7 @@ type header struct {
 
 type digest struct {
 	ExecutionID int64        `json:"execution_id"`
+	Key         string       `json:"key,omitempty"`
 	Spans       []spanDigest `json:"spans"`
 }
 
@@ -58,7 +60,7 @@ func resourceDigest(resource map[string]string) string {
 }
 
 func digestOf(item *pipeline.Item) digest {
-	d := digest{ExecutionID: item.ID, Spans: make([]spanDigest, item.Encoded.Len())}
+	d := digest{ExecutionID: item.ID, Key: item.Key, Spans: make([]spanDigest, item.Encoded.Len())}
 	for i, span := range item.Trace.Spans {
 		d.Spans[i] = spanDigest{ID: span.ID.String(), Name: span.Name, Digest: hash(item.Encoded.Span(i))}
 	}
@@ -128,7 +130,7 @@ func (w *digestWriter) finish() error {
 	return nil
 }
 
-func readDigests(path string) (resource string, digests map[int64]digest, err error) {
+func readDigests(path string) (resource string, digests map[progress.Ref]digest, err error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return "", nil, usageerr.Errorf("--against: %w; name a file that check --write made", err)
@@ -142,7 +144,7 @@ func readDigests(path string) (resource string, digests map[int64]digest, err er
 	if h.Version > formatVersion {
 		return "", nil, usageerr.Errorf("--against: a newer n8ntrace wrote %s (format version %d); upgrade this one", path, h.Version)
 	}
-	digests = map[int64]digest{}
+	digests = map[progress.Ref]digest{}
 	for {
 		var line struct {
 			digest
@@ -154,6 +156,6 @@ func readDigests(path string) (resource string, digests map[int64]digest, err er
 		if line.Executions != nil {
 			return h.Resource, digests, nil
 		}
-		digests[line.ExecutionID] = line.digest
+		digests[progress.Ref{ID: line.ExecutionID, Key: line.Key}] = line.digest
 	}
 }

@@ -40,6 +40,8 @@ func BrokenRules(trace *models.Trace, encoded *shipper.Encoded) (broken []string
 	return broken
 }
 
-func isJSON(p models.Payload) bool { return p.Text == "" || p.Truncated || json.Valid([]byte(p.Text)) }
+func isJSON(p models.Payload) bool {
+	return p.Text == "" || p.Truncated || json.Valid([]byte(p.Whole()))
+}
 
 func label(name, id string) string { return fmt.Sprintf("%s (%s)", name, id) }

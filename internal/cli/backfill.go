@@ -10,6 +10,7 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/config"
 	"github.com/n8ntrace/n8ntrace/internal/metrics"
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
+	"github.com/n8ntrace/n8ntrace/internal/progress"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
@@ -24,7 +25,7 @@ var backfillCommand = command{
 		"n8ntrace backfill --since 7d --require-ai --redact-pii email,phone",
 		"n8ntrace backfill --follow",
 	},
-	groups: []config.Group{config.Running, config.Range, config.Filters, config.Content, config.Privacy, config.Source, config.State, config.Reporting},
+	groups: []config.Group{config.Running, config.Range, config.Filters, config.Content, config.Privacy, config.Database, config.Source, config.State, config.Backend, config.Reporting},
 	run:    backfill,
 }
 
@@ -32,28 +33,28 @@ func backfill(ctx context.Context, s *session) error {
 	if s.cfg.Follow && s.cfg.FromFile != "" {
 		return usageerr.Errorf("--follow watches a database, and cannot be used with --from-file")
 	}
-	tally := pipeline.NewTally(s.cfg.DryRun)
+	stats := pipeline.NewStats(s.cfg.DryRun)
 	if s.cfg.MetricsAddr != "" {
-		stop, err := metrics.Serve(ctx, s.cfg.MetricsAddr, tally, max(time.Minute, 3*s.cfg.PollInterval))
+		stop, err := metrics.Serve(ctx, s.cfg.MetricsAddr, stats, max(time.Minute, 3*s.cfg.PollInterval))
 		if err != nil {
 			return cmp.Or(lockedOut(s.cfg), err)
 		}
 		defer stop()
 	}
 
-	err := s.ship(ctx, tally, func(p *pipeline.Pipeline) error {
-		err := p.Backfill(ctx, tally)
+	err := s.ship(ctx, stats, func(p *pipeline.Pipeline) error {
+		err := p.Backfill(ctx, stats)
 		if s.cfg.Follow && ctx.Err() != nil && (errors.As(err, new(stoppedBy)) || errors.Is(err, context.Canceled)) {
 			return nil
 		}
-		if err == nil && tally.Summary().DeadLettered > 0 {
+		if err == nil && stats.Summary().DeadLettered > 0 {
 			return verdict(exitDeadLetters)
 		}
 		return err
 	})
 	// A run that lost the lock leaves the file to the one that has it.
 	if s.cfg.MetricsFile != "" && !s.cfg.DryRun && !errors.Is(err, checkpoint.ErrLocked) {
-		err = cmp.Or(err, metrics.WriteFile(s.cfg.MetricsFile, tally, exitCode(err)))
+		err = cmp.Or(err, metrics.WriteFile(s.cfg.MetricsFile, stats, exitCode(err)))
 	}
 	return err
 }
@@ -63,7 +64,7 @@ func lockedOut(cfg *config.Config) error {
 	if cfg.DryRun || cfg.FromFile != "" {
 		return nil
 	}
-	store, err := checkpoint.Open(pipeline.StatePath(cfg))
+	store, err := checkpoint.Open(progress.StatePath(cfg))
 	if err == nil {
 		store.Close()
 	}
@@ -71,7 +72,7 @@ func lockedOut(cfg *config.Config) error {
 }
 
 // ship runs a job that sends traces, with progress while it lasts and a summary after.
-func (s *session) ship(ctx context.Context, tally *pipeline.Tally, job func(*pipeline.Pipeline) error) error {
+func (s *session) ship(ctx context.Context, stats *pipeline.Stats, job func(*pipeline.Pipeline) error) error {
 	if !s.cfg.DryRun {
 		if err := s.cfg.RequireBackend(); err != nil {
 			return err
@@ -85,10 +86,10 @@ func (s *session) ship(ctx context.Context, tally *pipeline.Tally, job func(*pip
 	}
 	defer p.Close()
 
-	stop := s.showProgress(ctx, tally)
+	stop := s.showProgress(ctx, stats)
 	err = job(p)
 	stop()
-	summary := tally.Summary()
+	summary := stats.Summary()
 	failed := err != nil && !errors.As(err, new(verdict))
 	if failed && summary.Shipped+summary.DeadLettered == 0 && (!s.isSet(jsonFlag.Flag) || exitCode(err) != exitFailed) {
 		return err

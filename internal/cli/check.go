@@ -22,7 +22,7 @@ var checkCommand = command{
 		{Group: "Digests", Flag: "write", Value: "FILE", Help: "Save a digest of each span."},
 		{Group: "Digests", Flag: "against", Value: "FILE", Help: "Compare with saved digests, and name what differs."},
 	},
-	groups: []config.Group{config.Range, config.Filters, config.Content, config.Privacy, config.Source, config.Reporting},
+	groups: []config.Group{config.Range, config.Filters, config.Content, config.Privacy, config.Database, config.Source, config.Backend, config.Reporting},
 	run:    runCheck,
 }
 
@@ -43,9 +43,12 @@ func runCheck(ctx context.Context, s *session) error {
 func (s *session) printCheck(r check.Report, files check.Files) {
 	const faultsShown, detailsShown = 100, 10
 	for _, fault := range r.Faults[:min(len(r.Faults), faultsShown)] {
-		if kind := strings.ReplaceAll(fault.Kind, "_", " "); fault.ExecutionID == 0 {
+		switch kind := strings.ReplaceAll(fault.Kind, "_", " "); {
+		case fault.Key != "":
+			s.line("%s: %s", fault.Key, kind)
+		case fault.ExecutionID == 0:
 			s.line("Every execution: %s", kind)
-		} else {
+		default:
 			s.line("Execution %d: %s", fault.ExecutionID, kind)
 		}
 		for _, detail := range fault.Details[:min(len(fault.Details), detailsShown)] {

@@ -16,7 +16,7 @@ var doctorCommand = command{
 	summary:  "Try the database, the state folder and the backend",
 	about:    "Each failure comes with its remedy. It sends no span and changes nothing.",
 	examples: []string{"n8ntrace doctor", "n8ntrace doctor --env-file production.env"},
-	groups:   []config.Group{config.Source, config.State, config.Filters, config.Reporting},
+	groups:   []config.Group{config.Database, config.Source, config.State, config.Filters, config.Backend, config.Reporting},
 	run:      runDoctor,
 }
 

@@ -2,25 +2,23 @@ package cli
 
 import (
 	"context"
-	"strconv"
 
 	"github.com/n8ntrace/n8ntrace/internal/config"
 	"github.com/n8ntrace/n8ntrace/internal/otlpread"
+	"github.com/n8ntrace/n8ntrace/internal/pipeline"
 	"github.com/n8ntrace/n8ntrace/internal/prices"
-	"github.com/n8ntrace/n8ntrace/internal/selection"
-	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 	"github.com/n8ntrace/n8ntrace/internal/waterfall"
 )
 
 var inspectCommand = command{
 	name:     "inspect",
 	argument: "ID",
-	summary:  "Show one execution as it would be shipped",
+	summary:  "Show an execution, assistant run or agent turn as it would ship",
 	about: "It draws the steps in order, with models and tools under their agent, tokens as in→out, and what they cost. " +
 		"A ~ marks an estimate. --json gives every attribute. It sends nothing.",
 	examples: []string{"n8ntrace inspect 42", "n8ntrace inspect 42 --json --redact-pii email"},
 	flags:    []config.Setting{{Group: "Inspect", Flag: "all", Help: "Show every run of a long loop."}},
-	groups:   []config.Group{config.Content, config.Privacy, config.Source, config.Reporting},
+	groups:   []config.Group{config.Content, config.Privacy, config.Database, config.Source, config.Backend, config.Reporting},
 	run:      inspect,
 }
 
@@ -30,33 +28,42 @@ type traceReport struct {
 }
 
 func inspect(ctx context.Context, s *session) error {
-	id, err := strconv.ParseInt(s.argument, 10, 64)
-	if err != nil || id <= 0 {
-		return usageerr.Errorf("%q is no execution id; give the number that n8n shows, as in: n8ntrace inspect 42", s.argument)
-	}
 	p, err := s.open(ctx)
 	if err != nil {
 		return err
 	}
 	defer p.Close()
-	item, err := p.One(ctx, id)
+	items, err := p.Find(ctx, s.argument)
 	if err != nil {
 		return err
 	}
-	if item.Row.Deleted || !selection.IsFinal(item.Row.Status) {
-		s.log.Warn("a backfill would not ship this execution as it is now", "status", item.Row.Status, "deleted", item.Row.Deleted)
-	}
-	spans, err := otlpread.Decode(item.Encoded)
-	if err != nil {
-		return err
-	}
-	return s.result(traceReport{spans[0].TraceID, spans}, func() {
-		opts := s.drawing()
-		opts.Unfolded = s.isSet("all")
-		waterfall.DrawTrace(s.stdout, item.Trace, opts)
-		if used := prices.OfTrace(item.Trace); !used.IsZero() {
-			s.line("")
-			s.printCostNotes(used)
+	report := traceReport{TraceID: items[0].Trace.ID.String()}
+	for _, item := range items {
+		if item.Reason != "" {
+			s.log.Warn("a backfill would not ship this as it is now", item.LogAttr(), "reason", item.Reason)
 		}
-	})
+		spans, err := otlpread.Decode(item.Encoded)
+		if err != nil {
+			return err
+		}
+		report.Spans = append(report.Spans, spans...)
+	}
+	return s.result(report, func() { s.printTraces(items) })
+}
+
+func (s *session) printTraces(items []*pipeline.Item) {
+	opts := s.drawing()
+	opts.Unfolded = s.isSet("all")
+	var used prices.Totals
+	for i, item := range items {
+		if i > 0 {
+			s.line("")
+		}
+		waterfall.DrawTrace(s.stdout, item.Trace, opts)
+		used = used.Plus(prices.OfTrace(item.Trace))
+	}
+	if !used.IsZero() {
+		s.line("")
+		s.printCostNotes(used)
+	}
 }

@@ -1,11 +1,13 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"os"
 	"sync"
+	"syscall"
 
 	"golang.org/x/term"
 
@@ -16,13 +18,14 @@ import (
 type console struct {
 	file       *os.File
 	isTerminal bool
+	stop       context.CancelCauseFunc // for when its reader has gone
 
 	mu     sync.Mutex
 	hasBar bool
 }
 
-func newConsole(file *os.File) *console {
-	return &console{file: file, isTerminal: term.IsTerminal(int(file.Fd()))}
+func newConsole(file *os.File, stop context.CancelCauseFunc) *console {
+	return &console{file: file, stop: stop, isTerminal: term.IsTerminal(int(file.Fd()))}
 }
 
 const eraseLine = "\r\x1b[K"
@@ -30,7 +33,11 @@ const eraseLine = "\r\x1b[K"
 // Write takes the bar off its line first. The bar comes back at its next turn.
 func (c *console) Write(p []byte) (int, error) {
 	c.showBar("")
-	return c.file.Write(p)
+	n, err := c.file.Write(p)
+	if errors.Is(err, syscall.EPIPE) {
+		c.stop(stoppedBy{syscall.SIGPIPE})
+	}
+	return n, err
 }
 
 func (c *console) showBar(bar string) {

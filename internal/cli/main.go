@@ -5,12 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"os/signal"
-	"syscall"
-
-	"github.com/go-logr/logr"
-	"go.opentelemetry.io/otel"
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
@@ -30,10 +24,6 @@ const (
 type verdict int
 
 func (v verdict) Error() string { return fmt.Sprintf("exit code %d", int(v)) }
-
-type stoppedBy struct{ signal syscall.Signal }
-
-func (s stoppedBy) Error() string { return "stopped by a signal (" + s.signal.String() + ")" }
 
 func exitCode(err error) int {
 	var v verdict
@@ -58,15 +48,9 @@ func exitCode(err error) int {
 func Main(args []string) int {
 	ctx, cancel := context.WithCancelCause(context.Background())
 	defer cancel(nil)
-	signals := make(chan os.Signal, 2)
-	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM)
-	go func() {
-		cancel(stoppedBy{(<-signals).(syscall.Signal)})
-		os.Exit(exitCode(stoppedBy{(<-signals).(syscall.Signal)}))
-	}()
+	watchSignals(cancel)
 
-	otel.SetLogger(logr.Discard()) // the SDK reads the OTEL_* variables again, and would complain in a format of its own
-	s := newSession()
+	s := newSession(cancel)
 	err := newApp(s).RunContext(ctx, append([]string{"n8ntrace"}, commandFirst(args)...))
 	if errors.Is(err, context.Canceled) && ctx.Err() != nil {
 		err = context.Cause(ctx)

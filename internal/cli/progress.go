@@ -21,22 +21,24 @@ const (
 )
 
 // showProgress draws a bar on a terminal, and elsewhere logs a line now and then. It also says when a signal has come.
-func (s *session) showProgress(ctx context.Context, tally *pipeline.Tally) (stop func()) {
-	interval, show := logInterval, s.progressLogger(tally)
+func (s *session) showProgress(ctx context.Context, stats *pipeline.Stats) (stop func()) {
+	interval, show := logInterval, s.progressLogger(stats)
 	if s.stderr.isTerminal && !s.jsonLogs && !s.cfg.Follow {
-		interval, show = barInterval, s.progressBar(tally)
+		interval, show = barInterval, s.progressBar(stats)
 	}
 	done := make(chan struct{})
 	var shown sync.WaitGroup
 	shown.Go(func() {
 		ticks, signalled := time.Tick(interval), ctx.Done()
+		var notice <-chan time.Time
 		for {
 			select {
 			case <-ticks:
 				show()
 			case <-signalled:
+				signalled, notice = nil, time.After(sameSignal)
+			case <-notice:
 				s.log.Info("stopping once the requests in flight are answered; a second signal exits now")
-				signalled = nil
 			case <-done:
 				return
 			}
@@ -50,18 +52,18 @@ func (s *session) showProgress(ctx context.Context, tally *pipeline.Tally) (stop
 }
 
 // pace returns executions a second, and the time left if that can be told.
-func pace(summary pipeline.Summary, progress pipeline.Progress) (rate float64, left time.Duration) {
-	if progress.Done > 0 && progress.Total > progress.Done {
-		left = time.Duration(summary.Seconds * float64(progress.Total-progress.Done) / float64(progress.Done) * float64(time.Second))
+func pace(summary pipeline.Summary, standing pipeline.Standing) (rate float64, left time.Duration) {
+	if standing.Done > 0 && standing.Total > standing.Done {
+		left = time.Duration(summary.Seconds * float64(standing.Total-standing.Done) / float64(standing.Done) * float64(time.Second))
 	}
 	return float64(summary.Shipped) / summary.Seconds, left.Round(time.Second)
 }
 
-func (s *session) progressLogger(tally *pipeline.Tally) func() {
+func (s *session) progressLogger(stats *pipeline.Stats) func() {
 	reported := 0
 	return func() {
-		summary := tally.Summary()
-		rate, left := pace(summary, tally.Progress())
+		summary := stats.Summary()
+		rate, left := pace(summary, stats.Standing())
 		attrs := []any{"shipped", summary.Shipped, "skipped", summary.Skipped, "owed", summary.Owed, "cursor", summary.Cursor}
 		if !s.cfg.Follow {
 			s.log.Info("progress", append(attrs, "per_second", int(rate), "time_left", left.String())...)
@@ -72,16 +74,16 @@ func (s *session) progressLogger(tally *pipeline.Tally) func() {
 	}
 }
 
-func (s *session) progressBar(tally *pipeline.Tally) func() {
+func (s *session) progressBar(stats *pipeline.Stats) func() {
 	const steps = 1000
 	bar := progressbar.NewOptions(steps, progressbar.OptionSetWriter(io.Discard), progressbar.OptionSetWidth(20),
 		progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(false))
 	return func() {
-		summary, progress := tally.Summary(), tally.Progress()
-		rate, left := pace(summary, progress)
+		summary, standing := stats.Summary(), stats.Standing()
+		rate, left := pace(summary, standing)
 		text := fmt.Sprintf("%s, %s/s", plural(summary.Shipped, "execution"), comma(int(rate)))
-		if progress.Total > 0 {
-			_ = bar.Set64(max(1, min(steps*progress.Done/progress.Total, steps-1))) // it writes to nowhere
+		if standing.Total > 0 {
+			_ = bar.Set64(max(1, min(steps*standing.Done/standing.Total, steps-1))) // it writes to nowhere
 			text = fmt.Sprintf("%s %s, %s left", strings.TrimSpace(bar.String()), text, left)
 		}
 		if width, _, err := term.GetSize(int(s.stderr.file.Fd())); err == nil && width > 1 {

@@ -31,8 +31,8 @@ type session struct {
 	jsonLogs bool
 }
 
-func newSession() *session {
-	return &session{stdout: os.Stdout, stderr: newConsole(os.Stderr), flags: map[string]string{}}
+func newSession(stop context.CancelCauseFunc) *session {
+	return &session{stdout: os.Stdout, stderr: newConsole(os.Stderr, stop), flags: map[string]string{}}
 }
 
 func (s *session) execute(ctx context.Context, c command, args []string) error {
@@ -63,7 +63,7 @@ func (s *session) loadSettings() error {
 	if s.isSet("dry-run") && s.isSet("no-dry-run") {
 		return usageerr.Errorf("--dry-run and --no-dry-run contradict each other; pass one")
 	}
-	cfg, err := config.Load(config.Sources{Flags: s.flags, Env: os.LookupEnv, EnvFile: s.flags[envFileFlag.Flag]})
+	cfg, err := config.LoadProcess(s.flags, s.flags[envFileFlag.Flag])
 	if err != nil {
 		return err
 	}

@@ -11,7 +11,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/config"
-	"github.com/n8ntrace/n8ntrace/internal/pipeline"
+	"github.com/n8ntrace/n8ntrace/internal/progress"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
 )
 
@@ -20,7 +20,7 @@ var statusCommand = command{
 	summary:  "Show the checkpoint, the backlog and the dead letters",
 	about:    "It takes no lock and changes nothing. Give it the backfill's filters, which the backlog depends on.",
 	examples: []string{"n8ntrace status", "n8ntrace status --shard 0/4 --json"},
-	groups:   []config.Group{config.State, config.Filters, config.Reporting},
+	groups:   []config.Group{config.Database, config.State, config.Filters, config.Backend, config.Reporting},
 	run:      status,
 }
 
@@ -29,34 +29,40 @@ type statusReport struct {
 	Cursor         int64                   `json:"cursor"`
 	Updated        time.Time               `json:"updated,omitzero"`
 	Selection      map[string]string       `json:"selection"`
+	Backend        string                  `json:"backend,omitempty"`
 	PendingIDs     []int64                 `json:"pending_ids"`
+	Pending        []progress.Pending      `json:"pending"`
 	Gaps           []checkpoint.Gap        `json:"gaps"`
 	DeadLetters    []checkpoint.DeadLetter `json:"dead_letters"`
-	Backlog        *pipeline.Backlog       `json:"backlog"`
+	Backlog        *progress.Backlog       `json:"backlog"`
 }
 
 func status(ctx context.Context, s *session) error {
-	state, letters, err := pipeline.ReadState(s.cfg)
+	if err := s.needDatabase("status"); err != nil {
+		return err
+	}
+	state, letters, err := progress.ReadState(s.cfg)
 	if err != nil {
 		return err
 	}
 	report := statusReport{
-		CheckpointFile: pipeline.StatePath(s.cfg), Cursor: state.Cursor, Updated: state.Updated, Selection: state.Selection,
+		CheckpointFile: progress.StatePath(s.cfg), Cursor: state.Cursor, Updated: state.Updated, Selection: state.Selection, Backend: state.Backend,
 		PendingIDs:  append([]int64{}, slices.Sorted(maps.Keys(state.Owed))...),
 		Gaps:        append([]checkpoint.Gap{}, state.Gaps...),
 		DeadLetters: append([]checkpoint.DeadLetter{}, letters...),
 	}
 	if s.cfg.HasSource() {
-		if pipeline.CheckSelection(state, &s.cfg.Selection) != nil {
+		if progress.CheckSelection(state, &s.cfg.Selection) != nil {
 			s.log.Warn("the backlog is counted with this run's filters, which are not the checkpoint's")
 		}
 		report.Backlog, err = s.backlog(ctx, state)
 	}
+	report.Pending = progress.ListPending(state, report.Backlog)
 	return cmp.Or(s.result(report, func() { s.printStatus(report) }), err)
 }
 
 // backlog does not wait for a database that is away: someone is waiting for the answer.
-func (s *session) backlog(ctx context.Context, state *checkpoint.State) (*pipeline.Backlog, error) {
+func (s *session) backlog(ctx context.Context, state *checkpoint.State) (*progress.Backlog, error) {
 	s.cfg.Shipping.RetryFor = 0
 	p, err := s.open(ctx)
 	if err != nil {
@@ -83,18 +89,51 @@ func (s *session) printStatus(r statusReport) {
 	default:
 		s.field("Cursor", "0: nothing has been shipped yet")
 	}
-
-	switch b := r.Backlog; {
-	case b == nil:
-		s.field("Backlog", "not known without the database")
-	case b.Executions == 0:
-		s.field("Backlog", "none; %s unfinished", comma(b.Unfinished))
-	default:
-		s.field("Backlog", "%s, the oldest from %s ago; %s unfinished",
-			plural(b.Executions, "execution"), time.Duration(b.OldestAgeSeconds)*time.Second, comma(b.Unfinished))
+	if r.Backend != "" {
+		s.field("Backend", "%s", r.Backend)
 	}
+	s.printBacklog(r.Backlog)
+	s.printPending(r)
 
-	s.field("Pending ids", "%s", listIDs(r.PendingIDs))
+	s.field("Dead letters", "%s", comma(len(r.DeadLetters)))
+	for _, letter := range r.DeadLetters[:min(len(r.DeadLetters), listed)] {
+		s.field("", "%s, in %s at %s: %s", shortName(progress.RefOf(letter)), letter.Phase, letter.Time.Format(time.RFC3339), letter.Error)
+	}
+	if len(r.DeadLetters) > listed {
+		s.field("", "and %s more, which --json lists", comma(len(r.DeadLetters)-listed))
+	}
+}
+
+func (s *session) printBacklog(b *progress.Backlog) {
+	if b == nil {
+		s.field("Backlog", "not known without the database")
+		return
+	}
+	s.field("Highest id", "%d", b.HighestID)
+	if b.Executions+b.OtherTraces == 0 {
+		s.field("Backlog", "none; %s unfinished", comma(b.Unfinished))
+		return
+	}
+	ready := plural(b.Executions, "execution")
+	if b.OtherTraces > 0 {
+		ready += " and " + plural(b.OtherTraces, "other trace")
+	}
+	s.field("Backlog", "%s, the oldest from %s ago; %s unfinished", ready, time.Duration(b.OldestAgeSeconds)*time.Second, comma(b.Unfinished))
+}
+
+func (s *session) printPending(r statusReport) {
+	byReason := map[progress.Reason][]string{}
+	for _, pending := range r.Pending {
+		byReason[pending.Reason] = append(byReason[pending.Reason], shortName(progress.Ref{ID: pending.ExecutionID, Key: pending.Key}))
+	}
+	label := "Pending ids"
+	if len(byReason) == 0 {
+		s.field(label, "none")
+	}
+	for _, reason := range slices.Sorted(maps.Keys(byReason)) {
+		s.field(label, "%s (%s)", listNames(byReason[reason]), reason.Explain())
+		label = ""
+	}
 	var awaited int64
 	for _, gap := range r.Gaps {
 		awaited += gap.To - gap.From + 1
@@ -102,22 +141,14 @@ func (s *session) printStatus(r statusReport) {
 	if awaited > 0 {
 		s.field("Missing ids", "%s, which may still commit", comma(awaited))
 	}
-	s.field("Dead letters", "%s", comma(len(r.DeadLetters)))
-	for _, letter := range r.DeadLetters[:min(len(r.DeadLetters), listed)] {
-		s.field("", "%d, in %s at %s: %s", letter.ExecutionID, letter.Phase, letter.Time.Format(time.RFC3339), letter.Error)
-	}
-	if len(r.DeadLetters) > listed {
-		s.field("", "and %s more, which --json lists", comma(len(r.DeadLetters)-listed))
-	}
 }
 
-func listIDs(ids []int64) string {
-	var texts []string
-	for _, id := range ids[:min(len(ids), listed)] {
-		texts = append(texts, strconv.FormatInt(id, 10))
+// shortName returns a record's name as a command takes it.
+func shortName(ref progress.Ref) string { return cmp.Or(ref.Key, strconv.FormatInt(ref.ID, 10)) }
+
+func listNames(names []string) string {
+	if len(names) > listed {
+		names = append(names[:listed:listed], "and "+comma(len(names)-listed)+" more")
 	}
-	if len(ids) > listed {
-		texts = append(texts, "and "+comma(len(ids)-listed)+" more")
-	}
-	return cmp.Or(strings.Join(texts, ", "), "none")
+	return cmp.Or(strings.Join(names, ", "), "none")
 }

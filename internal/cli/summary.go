@@ -19,7 +19,7 @@ func (s *session) printSummary(sum pipeline.Summary) {
 		s.line("Dry run: nothing was sent or saved.")
 		label = "Would ship"
 	}
-	s.field(label, "%s, %s, %s in %s", plural(sum.Shipped, "execution"), plural(sum.Spans, "span"),
+	s.field(label, "%s, %s, %s in %s", shippedCounts(sum), plural(sum.Spans, "span"),
 		humanize.Bytes(uint64(sum.Bytes)), time.Duration(sum.Seconds*float64(time.Second)).Round(time.Millisecond))
 	if sum.Shipped > 0 {
 		s.field("Started", "%s to %s", sum.FirstStarted.Format(time.RFC3339), sum.LastStarted.Format(time.RFC3339))
@@ -32,6 +32,20 @@ func (s *session) printSummary(sum pipeline.Summary) {
 	}
 }
 
+func shippedCounts(sum pipeline.Summary) string {
+	var parts []string
+	if executions := sum.Shipped - sum.AssistantTraces - sum.AgentTurns; executions > 0 || sum.Shipped == 0 {
+		parts = append(parts, plural(executions, "execution"))
+	}
+	if sum.AssistantTraces > 0 {
+		parts = append(parts, plural(sum.AssistantTraces, "assistant trace"))
+	}
+	if sum.AgentTurns > 0 {
+		parts = append(parts, plural(sum.AgentTurns, "agent turn"))
+	}
+	return strings.Join(parts, ", ")
+}
+
 // printExceptions prints a line for each way in which an execution was not shipped whole, if any was.
 func (s *session) printExceptions(sum pipeline.Summary) {
 	label := "Root-only"
@@ -41,6 +55,9 @@ func (s *session) printExceptions(sum pipeline.Summary) {
 	}
 	if sum.Skipped > 0 {
 		s.field("Skipped", "%s", counts(sum.SkippedReasons))
+	}
+	if sum.Confirmed+sum.Resent > 0 {
+		s.field("Unanswered", "%s confirmed by the backend, %s sent again", comma(sum.Confirmed), comma(sum.Resent))
 	}
 	if sum.Owed > 0 {
 		s.field("Owed", "%s: unfinished or unacknowledged, and left for the next run", comma(sum.Owed))

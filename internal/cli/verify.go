@@ -5,6 +5,7 @@ import (
 	"context"
 
 	"github.com/n8ntrace/n8ntrace/internal/config"
+	"github.com/n8ntrace/n8ntrace/internal/progress"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 	"github.com/n8ntrace/n8ntrace/internal/verify"
 )
@@ -22,7 +23,7 @@ var verifyCommand = command{
 		waitFlag,
 		{Group: "Verify", Flag: "requeue", Help: "Owe the wholly missing executions again, so that the next backfill ships them."},
 	},
-	groups: []config.Group{config.Range, config.Filters, config.Content, config.Privacy, config.Source, config.State, config.Reporting},
+	groups: []config.Group{config.Range, config.Filters, config.Content, config.Privacy, config.Database, config.Source, config.State, config.Backend, config.Reporting},
 	run:    runVerify,
 }
 
@@ -53,11 +54,11 @@ func (s *session) printVerify(r verify.Report) {
 		label    string
 		findings []verify.Finding
 	}{{"Missing", r.Missing}, {"Incomplete", r.Incomplete}, {"Doubled", r.Doubled}} {
-		ids := make([]int64, len(list.findings))
+		names := make([]string, len(list.findings))
 		for i, finding := range list.findings {
-			ids[i] = finding.ExecutionID
+			names[i] = shortName(progress.Ref{ID: finding.ExecutionID})
 		}
-		s.field(list.label, "%s", listIDs(ids))
+		s.field(list.label, "%s", listNames(names))
 	}
 	if r.Requeued > 0 {
 		s.field("Requeued", "%s, which the next backfill ships", comma(r.Requeued))

@@ -12,6 +12,7 @@ type runningConfig struct {
 	DryRun         bool
 	Follow         bool
 	PollInterval   time.Duration
+	ConfirmAfter   time.Duration
 
 	UploadMedia   bool
 	MediaMaxBytes int
@@ -45,7 +46,11 @@ var runningSettings = []Setting{
 		Env: env("POLL_INTERVAL"), Default: "5s", Help: "How often `--follow` looks.",
 		set: into(duration(time.Millisecond), func(c *Config) *time.Duration { return &c.PollInterval }),
 	}, {
-		Flag: "debug-dump-dir", Value: "FOLDER", Help: "Save each row there, unmasked, in a form that `--from-file` reads.",
+		Env: env("CONFIRM_AFTER"), Default: "3m",
+		Help: "How long Langfuse gets to show the spans of an unanswered request, before they are sent again. 0 sends them again at once.",
+		set:  into(duration(0), func(c *Config) *time.Duration { return &c.ConfirmAfter }),
+	}, {
+		Env: env("DEBUG_DUMP_DIR"), Flag: "debug-dump-dir", Value: "FOLDER", Help: "Save each row there, unmasked, in a form that `--from-file` reads.",
 		set: into(text, func(c *Config) *string { return &c.DumpDir }),
 	},
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -14,6 +15,8 @@ import (
 
 type selectionConfig struct {
 	Selection selection.Selection
+	// Records lists the kinds of record to read, in the order of RecordKinds.
+	Records []string
 	// StartAfterID is nil, and EndID and Limit are 0, when they are not given.
 	StartAfterID *int64
 	EndID        int64
@@ -35,8 +38,25 @@ var rangeSettings = []Setting{
 
 var modes = []string{"webhook", "trigger", "manual", "integrated", "error", "retry", "cli", "internal", "evaluation", "chat", "agent"}
 
+// RecordKinds are the kinds of history that n8n keeps.
+var RecordKinds = []string{"executions", "assistant", "agents"}
+
+func records(value string) ([]string, error) {
+	named, err := listOf(append(slices.Clip(RecordKinds), "all"))(value)
+	if err == nil && len(named) == 0 {
+		err = errors.New("name at least one, such as executions")
+	}
+	return slices.DeleteFunc(slices.Clone(RecordKinds), func(kind string) bool {
+		return !slices.Contains(named, kind) && !slices.Contains(named, "all")
+	}), err
+}
+
 var filterSettings = []Setting{
 	{
+		Env: env("SHIP_RECORDS"), Flag: "records", Value: "LIST", List: true, Default: "executions",
+		Help: "Which history to read: any of " + strings.Join(RecordKinds, ", ") + "; or all.",
+		set:  into(records, func(c *Config) *[]string { return &c.Records }),
+	}, {
 		Env: env("FILTER_WORKFLOW_IDS"), Flag: "workflow-id", Value: "IDS", List: true, Help: "Only these workflows.",
 		set: into(list, func(c *Config) *[]string { return &c.Selection.WorkflowIDs }),
 	}, {

@@ -35,6 +35,7 @@ type exam struct {
 	cfg    *config.Config
 	report Report
 	oldest time.Time // the start of the oldest execution still to be shipped
+	tooOld int       // how many are past MAX_TRACE_AGE
 }
 
 // Run makes every check that the failure of another does not prevent.
@@ -43,6 +44,7 @@ func Run(ctx context.Context, cfg *config.Config, log *slog.Logger) Report {
 	e := &exam{cfg: cfg, report: Report{OK: true}}
 	e.database(ctx, e.state(), log)
 	e.backend(ctx)
+	e.report.Checks = append(e.report.Checks, privacyCheck(cfg))
 	return e.report
 }
 

@@ -30,7 +30,7 @@ func (e *exam) database(ctx context.Context, state *checkpoint.State, log *slog.
 	if !e.passes("backlog", err) {
 		return
 	}
-	e.oldest = backlog.OldestStarted
-	e.note("backlog", Passed, "%d to ship, %d unfinished", backlog.Executions, backlog.Unfinished)
+	e.oldest, e.tooOld = backlog.OldestStarted, backlog.TooOld
+	e.note("backlog", Passed, "%d to ship, %d unfinished", backlog.Executions+backlog.OtherTraces, backlog.Unfinished)
 	e.storage(ctx, db, state.Cursor)
 }

@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
-	"github.com/n8ntrace/n8ntrace/internal/pipeline"
+	"github.com/n8ntrace/n8ntrace/internal/progress"
 )
 
 func (e *exam) state() *checkpoint.State {
@@ -15,19 +15,22 @@ func (e *exam) state() *checkpoint.State {
 	if e.passes("state folder", tryWriting(folder)) {
 		e.note("state folder", Passed, "%s can be written", folder)
 	}
-	state, letters, err := pipeline.ReadState(e.cfg)
+	state, letters, err := progress.ReadState(e.cfg)
 	if err == nil {
-		err = pipeline.CheckSelection(state, &e.cfg.Selection)
+		err = progress.CheckSelection(state, &e.cfg.Selection)
 	}
 	switch {
 	case !e.passes("checkpoint", err):
 		return &checkpoint.State{}
 	case len(letters) > 0:
 		e.note("checkpoint", Warned, "at id %d, with dead letters (%d); see n8ntrace status, then run n8ntrace retry", state.Cursor, len(letters))
-	case state.Cursor == 0:
+	case !progress.HasStarted(state):
 		e.note("checkpoint", Passed, "none yet, so a backfill starts at the oldest execution")
 	default:
 		e.note("checkpoint", Passed, "at id %d", state.Cursor)
+	}
+	if backend := e.cfg.BackendID(); progress.HasStarted(state) && state.Backend != "" && backend != "" && backend != state.Backend {
+		e.note("checkpoint", Warned, "%s (it was %s)", progress.BackendChange, state.Backend)
 	}
 	return state
 }

@@ -1,4 +1,4 @@
-// Package metrics shows a run's tally to Prometheus.
+// Package metrics shows a run's stats to Prometheus.
 package metrics
 
 import (
@@ -15,14 +15,14 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
-func registry(tally *pipeline.Tally) *prometheus.Registry {
+func registry(stats *pipeline.Stats) *prometheus.Registry {
 	r := prometheus.NewRegistry()
-	r.MustRegister(collector{tally})
+	r.MustRegister(collector{stats})
 	return r
 }
 
-// collector reads the tally at each scrape, so the pipeline knows nothing of Prometheus.
-type collector struct{ tally *pipeline.Tally }
+// collector reads the stats at each scrape, so the pipeline knows nothing of Prometheus.
+type collector struct{ stats *pipeline.Stats }
 
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
@@ -33,7 +33,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	counter := func(name, help string, value int64, labels prometheus.Labels) {
 		emit(prometheus.CounterValue, name+"_total", help, float64(value), labels)
 	}
-	s := c.tally.Summary()
+	s := c.stats.Summary()
 	for outcome, n := range map[string]int{"shipped": s.Shipped, "skipped": s.Skipped, "dead_lettered": s.DeadLettered} {
 		counter("executions", "Executions by what became of them.", int64(n), prometheus.Labels{"outcome": outcome})
 	}
@@ -54,19 +54,19 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	emit(prometheus.GaugeValue, "owed", "Executions at or below the cursor that are still owed.", float64(s.Owed), nil)
 	emit(prometheus.GaugeValue, "run_duration_seconds", "How long the run has taken.", s.Seconds, nil)
 	emit(prometheus.GaugeValue, "last_progress_timestamp_seconds", "When the run began, or last had an answer or ended a pass.",
-		float64(c.tally.Progress().LastSuccess.Unix()), nil)
+		float64(c.stats.Standing().LastProgress.Unix()), nil)
 }
 
 // Serve answers /metrics, and /healthz, which fails once the run has made no progress for so long.
-func Serve(ctx context.Context, address string, tally *pipeline.Tally, patience time.Duration) (stop func(), err error) {
+func Serve(ctx context.Context, address string, stats *pipeline.Stats, patience time.Duration) (stop func(), err error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
 	if err != nil {
 		return nil, usageerr.Errorf("METRICS_ADDR cannot be served: %w; choose a free port", err)
 	}
 	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", promhttp.HandlerFor(registry(tally), promhttp.HandlerOpts{}))
+	mux.Handle("GET /metrics", promhttp.HandlerFor(registry(stats), promhttp.HandlerOpts{}))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		if stalled := time.Since(tally.Progress().LastSuccess); stalled > patience {
+		if stalled := time.Since(stats.Standing().LastProgress); stalled > patience {
 			http.Error(w, fmt.Sprintf("no progress for %s", stalled.Round(time.Second)), http.StatusServiceUnavailable)
 			return
 		}
@@ -78,8 +78,8 @@ func Serve(ctx context.Context, address string, tally *pipeline.Tally, patience 
 }
 
 // WriteFile writes the metrics of a run that has ended, for node_exporter's textfile collector.
-func WriteFile(path string, tally *pipeline.Tally, exitCode int) error {
-	r := registry(tally)
+func WriteFile(path string, stats *pipeline.Stats, exitCode int) error {
+	r := registry(stats)
 	gauge := func(name, help string, value float64) {
 		r.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "n8ntrace_" + name, Help: help}, func() float64 { return value }))
 	}

@@ -3,123 +3,141 @@ package pipeline
 import (
 	"cmp"
 	"context"
-	"fmt"
-	"maps"
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
+	"github.com/n8ntrace/n8ntrace/internal/progress"
 	"github.com/n8ntrace/n8ntrace/internal/retrywait"
-	"github.com/n8ntrace/n8ntrace/internal/selection"
-	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
-// Backfill ships every finished execution that has not been shipped, and with --follow goes on doing so.
-func (p *Pipeline) Backfill(ctx context.Context, tally *Tally) error {
-	if p.db == nil {
-		return p.backfillFiles(ctx, tally)
+// Backfill ships every finished record that has not been shipped, and with --follow goes on doing so.
+func (p *Pipeline) Backfill(ctx context.Context, stats *Stats) error {
+	if p.source == nil {
+		return p.backfillFiles(ctx, stats)
 	}
-	var state *checkpoint.State
-	var j journal = noJournal{}
-	var err error
-	if p.cfg.DryRun {
-		state, _, err = ReadState(p.cfg)
-	} else {
-		var store *checkpoint.Store
-		if store, err = OpenStore(p.cfg, p.log); err == nil {
-			defer store.Close()
-			state, j = store.State, checkpointJournal{store}
-		}
-	}
+	tracker, closeTracker, err := p.openTracker()
 	if err != nil {
 		return err
 	}
-	changed, err := p.adopt(state)
+	defer closeTracker()
+	stats.SetCheckpoint(tracker.Counts())
+	again, err := p.applySettings(ctx, tracker)
 	if err != nil {
 		return err
 	}
+	p.warnOfUnknownWorkflows(ctx)
 
-	b := newBook(state, j, tally, p.log)
-	b.changed = changed
-	r, err := p.newRun(ctx, b, p.cfg.Shipping)
+	r, err := p.newRun(ctx, tracker, stats, p.cfg.Shipping)
 	if err != nil {
 		return err
 	}
-	for err = r.scanOnce(ctx); err == nil && p.cfg.Follow; {
-		if err = retrywait.Sleep(ctx, p.cfg.PollInterval); err == nil {
-			err = r.scanOnce(ctx)
-		}
+	switch {
+	case again:
+		err = r.shipAgain(ctx)
+	case p.cfg.Follow:
+		err = r.follow(ctx)
+	default:
+		err = r.ship(ctx, r.newPass())
+	}
+	if ignoreLimit(err) == nil {
+		err = r.awaitDoubts(ctx)
 	}
 	return r.finish(err)
 }
 
-func (r *run) scanOnce(ctx context.Context) error {
-	s, err := r.newScan(ctx, r.book.snapshot())
+func (p *Pipeline) backfillFiles(ctx context.Context, stats *Stats) error {
+	r, err := p.newRun(ctx, progress.TrackInMemory(&checkpoint.State{}, nil, p.log), stats, p.cfg.Shipping)
 	if err != nil {
 		return err
 	}
-	if moved := r.cfg.StartAfterID; moved == nil || *moved != s.state.Cursor {
-		if err := s.checkSameDatabase(); err != nil {
-			return err
-		}
-	}
-	r.book.tally.update(func(_ *Summary, progress *Progress) { progress.Done, progress.Total = 0, s.size() })
-	return r.pass(ctx, s.read)
+	r.outcomes.log.showAll = true // a run from files keeps no dead letters, so the log is all that names them
+	pass := r.newPass()
+	pass.State.Cursor = p.cfg.After()
+	return cmp.Or(r.finish(r.ship(ctx, pass)), stats.badLinesError())
 }
 
-func (p *Pipeline) backfillFiles(ctx context.Context, tally *Tally) error {
-	r, err := p.newRun(ctx, newBook(&checkpoint.State{}, noJournal{}, tally, p.log), p.cfg.Shipping)
+// openTracker locks the checkpoint, unless this is a dry run.
+func (p *Pipeline) openTracker() (_ *progress.Tracker, release func(), _ error) {
+	if p.cfg.DryRun {
+		state, letters, err := progress.ReadState(p.cfg)
+		return progress.TrackInMemory(state, letters, p.log), func() {}, err
+	}
+	store, err := progress.OpenStore(p.cfg, p.log)
 	if err != nil {
-		return err
+		return nil, nil, err
 	}
-	return cmp.Or(r.finish(r.pass(ctx, p.fileSource(p.cfg.After()))), badLinesError(tally.Summary().BadLines))
+	return progress.TrackCheckpoint(store, progress.StatePath(p.cfg), p.log), store.Close, nil
 }
 
-// adopt applies --start-after-id and the selection to a state, and reports whether it must be saved for that.
-func (p *Pipeline) adopt(state *checkpoint.State) (changed bool, err error) {
-	changed = state.Selection == nil && state.Cursor > 0
-	if id := p.cfg.StartAfterID; id != nil {
-		if *id < state.Cursor {
-			p.log.Warn("--start-after-id is below the checkpoint; what was shipped in between is sent again, and Langfuse charges it twice",
-				"start_after_id", *id, "cursor", state.Cursor)
+// applySettings holds the run's range and filters against the checkpoint, and notes them in it. It reports whether the
+// run sends a closed range again, which changes neither the cursor nor the filters.
+func (p *Pipeline) applySettings(ctx context.Context, tracker *progress.Tracker) (again bool, err error) {
+	cfg, state := p.cfg, tracker.Snapshot()
+	if cfg.StartAfterID != nil {
+		closed := cfg.EndID > 0 && cfg.EndID <= state.Cursor || cfg.Limit > 0
+		if again, err = p.executionScanner().StartAfter(ctx, tracker, *cfg.StartAfterID, closed); again || err != nil {
+			return again, err
 		}
-		state.MoveCursor(*id)
-		changed = true
-	} else if err := CheckSelection(state, &p.cfg.Selection); err != nil {
-		if !p.cfg.DryRun {
+	} else if err := progress.CheckSelection(state, &cfg.Selection); err != nil {
+		if !cfg.DryRun {
 			return false, err
 		}
 		p.log.Warn("a real run would stop here", "error", err.Error())
 	}
-	record, instance := p.cfg.Selection.Record(), p.cfg.Mapping.Instance
-	if state.Selection != nil && state.Cursor > 0 && state.Instance != instance {
-		p.log.Warn("the checkpoint was made with another --instance, so the trace ids change from here on", "was", state.Instance, "is", instance)
-	}
-	if state.Instance != instance || !maps.Equal(state.Selection, record) {
-		state.Floor, changed = state.Cursor, changed || state.Cursor > 0
-	}
-	state.Selection, state.Instance = record, instance
-	return changed, nil
+	tracker.Adopt(progress.Settings{Selection: &cfg.Selection, Instance: cfg.Mapping.Instance, Backend: cfg.BackendID()})
+	return false, tracker.Save()
 }
 
-// CheckSelection refuses filters other than those under which the cursor moved.
-func CheckSelection(state *checkpoint.State, sel *selection.Selection) error {
-	if state.Selection == nil || state.Cursor == 0 || maps.Equal(state.Selection, sel.Record()) {
-		return nil
-	}
-	return usageerr.Errorf("the checkpoint was made with %s, and this run has %s, which would skip executions for good; "+
-		"use the same filters, or another --checkpoint-file, or pass --start-after-id %d once to change them from here on",
-		selection.Describe(state.Selection), selection.Describe(sel.Record()), state.Cursor)
+// A workflowLister is a source that can tell which workflows n8n has.
+type workflowLister interface {
+	UnknownWorkflows(ctx context.Context, ids []string) ([]string, error)
 }
 
-// checkSameDatabase refuses a cursor that this database has never reached.
-func (s *scan) checkSameDatabase() error {
-	e, state := s.extent, s.state
-	if state.Cursor <= e.TopID || state.Cursor <= e.Sequence {
-		return nil
+func (p *Pipeline) warnOfUnknownWorkflows(ctx context.Context) {
+	lister, ok := p.source.(workflowLister)
+	if !ok || len(p.cfg.Selection.WorkflowIDs) == 0 {
+		return
 	}
-	// Without the sequence, the newest rows may only have been deleted. Then what remains is no newer than they were.
-	if e.Sequence < 0 && (e.TopID == 0 || !state.Done(e.TopID) || !state.CursorCreated.IsZero() && !e.TopCreated.After(state.CursorCreated)) {
-		return nil
+	unknown, _ := lister.UnknownWorkflows(ctx, p.cfg.Selection.WorkflowIDs) // the scan reports a source that is away
+	for _, id := range unknown {
+		p.log.Warn("n8n has no workflow with this --workflow-id, so it selects nothing; the id is the last part of the workflow's address", "workflow_id", id)
 	}
-	return fmt.Errorf("the checkpoint is at id %d, but the database's highest is %d, so it was restored or is another one; "+
-		"check the connection, or pass --start-after-id %[2]d once, with a new --instance since the ids will repeat", state.Cursor, e.TopID)
+}
+
+// shipAgain ships executions that the cursor has passed, from --start-after-id on.
+func (r *run) shipAgain(ctx context.Context) error {
+	pass := r.newPass()
+	pass.State, pass.Again = &checkpoint.State{Cursor: r.cfg.After()}, true
+	pass.EndID = min(cmp.Or(pass.EndID, pass.Checkpoint.Cursor), pass.Checkpoint.Cursor)
+	r.kinds = []*kind{{Scanner: r.executionScanner(), convert: r.convertExecution}}
+	return r.ship(ctx, pass)
+}
+
+// follow polls for ever, or with --end-id until every execution up to it is done.
+func (r *run) follow(ctx context.Context) error {
+	for told := false; ; {
+		var reached bool
+		if r.cfg.EndID > 0 {
+			extent, err := r.source.Extent(ctx, 0)
+			if err != nil {
+				return err
+			}
+			reached = extent.TopID >= r.cfg.EndID
+		}
+		if err := r.ship(ctx, r.newPass()); err != nil {
+			return err
+		}
+		if reached {
+			left := progress.OwedUpTo(r.outcomes.snapshot(), r.cfg.EndID)
+			if left == 0 {
+				return nil
+			}
+			if !told {
+				r.log.Info("--end-id is reached; waiting for the executions up to it that are not done", "executions", left)
+				told = true
+			}
+		}
+		if err := retrywait.Sleep(ctx, r.cfg.PollInterval); err != nil {
+			return err
+		}
+	}
 }

@@ -1,42 +1,66 @@
-// Package pipeline wires the stages together: a source of rows, the parser, the mapper and the encoder, and then an
-// end that ships the traces and keeps the checkpoint, or one that only looks at them.
+// Package pipeline streams records from a source through conversion to an end: one that ships the traces and keeps the
+// checkpoint, or one that only looks at them. It does not know which source or backend it has.
 package pipeline
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
 	"runtime"
 
-	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/config"
+	"github.com/n8ntrace/n8ntrace/internal/progress"
 	"github.com/n8ntrace/n8ntrace/internal/source"
 	"github.com/n8ntrace/n8ntrace/internal/source/files"
 	"github.com/n8ntrace/n8ntrace/internal/storage"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 	"github.com/n8ntrace/n8ntrace/mapper"
+	"github.com/n8ntrace/n8ntrace/models"
 	"github.com/n8ntrace/n8ntrace/shipper"
 )
 
-// Pipeline is an open source of executions, and the settings for them.
+// Mapper makes the trace of an execution.
+type Mapper interface {
+	Map(*models.Execution) *models.Trace
+}
+
+// Pipeline is an open source, and the settings for its records.
 type Pipeline struct {
-	Converter
+	Mapper Mapper
+
 	cfg     *config.Config
 	log     *slog.Logger
 	workers int
-
+	encoder *shipper.Encoder
 	bundles source.Bundles
-	// One of these is set.
-	db    source.Source
-	files *files.Files
+	source  source.Source // nil for files, which have no checkpoint
+	kinds   []*kind       // those that are selected
 }
 
-// Open opens the database, or the files.
+// A kind is one kind of record: how its records are found, and how one becomes a trace.
+type kind struct {
+	progress.Scanner
+	// convert is given an item that is to ship, and sets its Trace or its Err. What shows only once a record is fetched
+	// may make it change the item's Action instead.
+	convert func(*Item)
+}
+
+// kindsByName has a function for each of config.RecordKinds. It asks nothing of the source yet.
+var kindsByName = map[string]func(*Pipeline) (*kind, error){
+	"executions": (*Pipeline).executions,
+}
+
+// Open opens the source that the settings name.
 func Open(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Pipeline, error) {
-	p, err := withoutSource(cfg, log)
+	p, err := newPipeline(cfg, log)
 	if err != nil {
 		return nil, err
 	}
-	if err := p.openSource(ctx); err != nil {
+	if cfg.FromFile != "" {
+		err = p.openFiles()
+	} else {
+		err = p.openSource(ctx)
+	}
+	if err != nil {
 		p.Close()
 		return nil, err
 	}
@@ -45,14 +69,14 @@ func Open(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Pipeline,
 
 // OpenText takes the executions from text, as if it were a file.
 func OpenText(text string, cfg *config.Config, log *slog.Logger) (*Pipeline, error) {
-	p, err := withoutSource(cfg, log)
+	p, err := newPipeline(cfg, log)
 	if err == nil {
-		p.files = files.Text(text, p.bundles)
+		p.kinds = []*kind{p.executionsIn(files.Text(text, p.bundles))}
 	}
 	return p, err
 }
 
-func withoutSource(cfg *config.Config, log *slog.Logger) (*Pipeline, error) {
+func newPipeline(cfg *config.Config, log *slog.Logger) (*Pipeline, error) {
 	m, err := mapper.New(cfg.Mapping)
 	if err != nil {
 		return nil, err
@@ -63,100 +87,64 @@ func withoutSource(cfg *config.Config, log *slog.Logger) (*Pipeline, error) {
 	}
 	const maxWorkers = 8 // one connection feeds no more
 	return &Pipeline{
-		Converter: Converter{Mapper: m, Encoder: shipper.NewEncoder(cfg.Shipping)},
-		cfg:       cfg, log: log, bundles: source.Bundles{Stores: stores, MaxBytes: int64(cfg.MaxExecutionBytes)},
-		workers: min(max(runtime.GOMAXPROCS(0), 2), maxWorkers),
+		Mapper: m, cfg: cfg, log: log, workers: min(max(runtime.GOMAXPROCS(0), 2), maxWorkers),
+		encoder: shipper.NewEncoder(cfg.Shipping), bundles: source.Bundles{Stores: stores, MaxBytes: int64(cfg.MaxExecutionBytes)},
 	}, nil
 }
 
-func (p *Pipeline) openSource(ctx context.Context) (err error) {
-	if p.cfg.FromFile != "" {
-		p.files, err = files.Open(p.cfg.FromFile, p.bundles, p.cfg.Selection.RequireMetadata, p.log)
-		return err
+func (p *Pipeline) openFiles() error {
+	if p.cfg.Records[0] != "executions" {
+		return usageerr.Errorf("--from-file reads executions alone; leave out --records, or name n8n's database")
 	}
-	p.db, err = p.cfg.OpenSource(ctx, p.bundles, p.log)
+	exported, err := files.Open(p.cfg.FromFile, p.bundles, p.cfg.Selection.RequireMetadata, p.log)
+	if err == nil {
+		p.kinds = []*kind{p.executionsIn(exported)}
+	}
 	return err
+}
+
+func (p *Pipeline) openSource(ctx context.Context) (err error) {
+	if p.source, err = p.cfg.OpenSource(ctx, p.bundles, p.log); err == nil {
+		p.kinds, err = p.kindsNamed(p.cfg.Records)
+	}
+	return err
+}
+
+// kindsNamed leaves out a kind that the source does not have.
+func (p *Pipeline) kindsNamed(names []string) (kinds []*kind, _ error) {
+	for _, name := range names {
+		if newKind := kindsByName[name]; newKind != nil {
+			k, err := newKind(p)
+			if err != nil {
+				return nil, err
+			}
+			if k != nil {
+				kinds = append(kinds, k)
+			}
+		}
+	}
+	return kinds, nil
+}
+
+// allKinds returns every kind that the source has, selected or not, for a command that is given its records by name.
+func (p *Pipeline) allKinds() ([]*kind, error) {
+	if p.source == nil {
+		return p.kinds, nil
+	}
+	return p.kindsNamed(config.RecordKinds)
+}
+
+func (p *Pipeline) scanOptions() progress.Options {
+	return progress.Options{BatchSize: p.cfg.FetchBatchSize, SettleFor: p.cfg.SettleFor, RetryFor: p.cfg.Shipping.RetryFor, Log: p.log}
 }
 
 // Close closes the source.
 func (p *Pipeline) Close() {
-	if p.db != nil {
-		p.db.Close()
+	if p.source != nil {
+		p.source.Close()
 	}
 	p.bundles.Stores.Close()
 }
 
 // Source returns the source, or nil for a run from files.
-func (p *Pipeline) Source() source.Source { return p.db }
-
-// Each calls visit, in order, with every selected execution above an id, whatever the checkpoint says.
-// only, if it is not nil, narrows the selection before rows are fetched.
-func (p *Pipeline) Each(ctx context.Context, after int64, only func(id int64) bool, visit func(*Item) error) error {
-	from := p.fileSource(after)
-	if p.db != nil {
-		s, err := p.newScan(ctx, &checkpoint.State{Cursor: after})
-		if err != nil {
-			return err
-		}
-		s.only, from = only, s.read
-	}
-	quota, badLines := p.newQuota(), 0
-	err := p.stream(ctx, from, func(items []*Item) error {
-		items, full := quota.take(items)
-		for _, item := range items {
-			switch item.step {
-			case convert:
-				if err := visit(item); err != nil {
-					return err
-				}
-			case badLine:
-				badLines++
-				p.logBadLine(item)
-			}
-		}
-		return full
-	})
-	if err = ignoreLimit(err); err == nil {
-		err = badLinesError(badLines)
-	}
-	return err
-}
-
-// One returns an execution as it would be shipped, whatever its status and the filters.
-func (p *Pipeline) One(ctx context.Context, id int64) (*Item, error) {
-	row, err := p.findRow(ctx, id)
-	if err != nil {
-		return nil, err
-	}
-	item := p.Convert(row)
-	if item.Err != nil {
-		return nil, fmt.Errorf("execution %d: %w", id, item.Err)
-	}
-	return item, nil
-}
-
-func (p *Pipeline) findRow(ctx context.Context, id int64) (*source.Row, error) {
-	if p.db == nil {
-		for row, err := range p.files.Rows(ctx) {
-			if err != nil {
-				p.logBadLine(&Item{Err: err})
-			} else if row.ID == id {
-				return row, nil
-			}
-		}
-		return nil, fmt.Errorf("%s has no execution %d; check the id", p.cfg.FromFile, id)
-	}
-	page, err := p.db.HeadersOf(ctx, []int64{id})
-	if err == nil {
-		err = p.db.Fill(ctx, page.Rows)
-	}
-	switch {
-	case err != nil:
-		return nil, err
-	case len(page.Rows) == 0:
-		return nil, fmt.Errorf("the database has no execution %d; check the id, though n8n may have pruned it", id)
-	case page.Rows[0].Changed:
-		return nil, fmt.Errorf("execution %d changed while it was read; try again", id)
-	}
-	return page.Rows[0], nil
-}
+func (p *Pipeline) Source() source.Source { return p.source }

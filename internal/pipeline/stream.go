@@ -7,105 +7,108 @@ import (
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
+
+	"github.com/n8ntrace/n8ntrace/internal/progress"
 )
 
-const (
-	// batchBytes ends a fetch. One row may be larger, and is then alone in the pipeline.
-	batchBytes = 2_000_000
-	// chunkBytes is how much a worker encodes before it hands over, since traces can be far larger than their rows.
-	chunkBytes = 4 * batchBytes
-)
+// chunkBytes is how much a worker encodes before it hands over, since traces can be far larger than their rows.
+const chunkBytes = 4 * progress.BatchBytes
 
-// A batch is items that are fetched and converted together.
-type batch struct {
-	items []*Item
-	rows  int
-	bytes int64
-	fetch func(context.Context) error // reads the rows' bodies, if they are still to be read
+// A stream is one pass over some kinds of record. It scans on one goroutine, converts on several, and gives the items
+// to consume in their order. The records in between are bounded in bytes, so the slowest stage sets the pace.
+type stream struct {
+	*Pipeline
+	kinds []*kind
+	pass  progress.Pass
+	// finish is called by a worker for each selected item that has a trace, and consume by one goroutine for all.
+	finish  func(*Item)
+	consume func([]*Item) error
+
+	room          int64
+	budget        *semaphore.Weighted
+	ordered, work chan job
 }
 
-// add appends an item, and reports whether the batch is then full.
-func (b *batch) add(item *Item, maxRows int) bool {
-	const maxItems = 10_000
-	b.items = append(b.items, item)
-	if item.step == convert {
-		b.rows, b.bytes = b.rows+1, b.bytes+item.Row.Size
-	}
-	return b.rows >= maxRows || b.bytes >= batchBytes || len(b.items) >= maxItems
-}
-
-// A reader emits batches until it has no more, or emit fails.
-type reader func(ctx context.Context, emit func(batch) error) error
-
+// A job is a fetched batch.
 type job struct {
 	items  []*Item
 	weight int64
 	done   chan []*Item
 }
 
-// stream reads a source, converts its rows in parallel, and gives the items to consume in their order. The rows
-// between source and consumer are bounded in bytes, so the slowest stage sets the pace.
-func (p *Pipeline) stream(ctx context.Context, from reader, consume func([]*Item) error) error {
-	room := int64(p.workers+1) * batchBytes
-	budget := semaphore.NewWeighted(room)
-	ordered, work := make(chan job, p.workers+1), make(chan job, p.workers+1)
+func (s *stream) run(ctx context.Context) error {
+	s.room = int64(s.workers+1) * progress.BatchBytes
+	s.budget = semaphore.NewWeighted(s.room)
+	s.ordered, s.work = make(chan job, s.workers+1), make(chan job, s.workers+1)
 	group, ctx := errgroup.WithContext(ctx)
 
-	var readErr error // comes last, so that what was read before it is not wasted
+	var scanErr error // comes last, so that what was read before it is not wasted
 	group.Go(func() error {
-		defer close(work)
-		defer close(ordered)
-		readErr = from(ctx, func(b batch) error {
-			j := job{items: b.items, weight: min(b.bytes, room), done: make(chan []*Item, 1)}
-			if err := budget.Acquire(ctx, j.weight); err != nil {
-				return err
-			}
-			if b.fetch != nil {
-				if err := b.fetch(ctx); err != nil {
-					return err
-				}
-			}
-			return errors.Join(send(ctx, ordered, j), send(ctx, work, j))
-		})
+		scanErr = s.scan(ctx)
 		return nil
 	})
-	for range p.workers {
-		group.Go(func() error {
-			for j := range work {
-				if err := p.work(ctx, j); err != nil {
-					return err
-				}
-			}
-			return nil
-		})
+	for range s.workers {
+		group.Go(func() error { return s.convertJobs(ctx) })
 	}
-	group.Go(func() error {
-		for j := range ordered {
-			if err := drain(ctx, j.done, consume); err != nil {
-				return err
-			}
-			if j.weight == room {
-				// Left to itself, the collector lets the heap double first, and that is several such rows.
-				runtime.GC()
-			}
-			budget.Release(j.weight)
-		}
-		return context.Cause(ctx)
-	})
+	group.Go(func() error { return s.consumeJobs(ctx) })
 	if err := group.Wait(); err != nil {
 		return err
 	}
-	return readErr
+	return scanErr
 }
 
-func (p *Pipeline) work(ctx context.Context, j job) error {
+func (s *stream) scan(ctx context.Context) error {
+	defer close(s.work)
+	defer close(s.ordered)
+	for _, k := range s.kinds {
+		if err := k.Scan(ctx, s.pass, func(batch progress.Batch) (err error) {
+			for len(batch.Entries) > 0 && err == nil {
+				batch, err = s.fetch(ctx, k, batch)
+			}
+			return err
+		}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// fetch makes a job of as much of a batch as one fetch reads, and returns the rest.
+func (s *stream) fetch(ctx context.Context, k *kind, batch progress.Batch) (rest progress.Batch, err error) {
+	expected := min(batch.Bytes(), s.room)
+	if err := s.budget.Acquire(ctx, expected); err != nil {
+		return rest, err
+	}
+	if batch, rest, err = batch.Fetch(ctx); err != nil {
+		return rest, err
+	}
+	j := job{weight: max(expected, min(batch.Bytes(), s.room)), done: make(chan []*Item, 1)}
+	if err := s.budget.Acquire(ctx, j.weight-expected); err != nil {
+		return rest, err
+	}
+	for _, entry := range batch.Entries {
+		j.items = append(j.items, &Item{Entry: entry, kind: k})
+	}
+	return rest, errors.Join(send(ctx, s.ordered, j), send(ctx, s.work, j))
+}
+
+func (s *stream) convertJobs(ctx context.Context) error {
+	for j := range s.work {
+		if err := s.convertJob(ctx, j); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *stream) convertJob(ctx context.Context, j job) error {
 	defer close(j.done)
 	var chunk []*Item
 	bytes := 0
 	for i, item := range j.items {
 		j.items[i] = nil // so that a chunk is freed once it is consumed
-		if item.step == convert {
-			p.convertSelected(item)
+		if item.Action == progress.Ship {
+			s.convert(item, s.finishSelected)
 		}
 		if chunk = append(chunk, item); item.Encoded != nil {
 			bytes += item.Encoded.Size()
@@ -120,16 +123,24 @@ func (p *Pipeline) work(ctx context.Context, j job) error {
 	return nil
 }
 
-func (p *Pipeline) convertSelected(item *Item) {
-	if item.Row.Changed {
-		item.step = wait
-		return
+func (s *stream) finishSelected(item *Item) {
+	if filterExecution(item, s.pass.Selection); item.Trace != nil {
+		s.finish(item)
 	}
-	p.convert(item)
-	// Runs that could not be read may have been AI runs.
-	if p.cfg.Selection.RequireAI && item.Err == nil && !item.Trace.AI && item.Row.Cause == "" {
-		item.step, item.skipped, item.Trace, item.Encoded = skip, NoAI, nil, nil
+}
+
+func (s *stream) consumeJobs(ctx context.Context) error {
+	for j := range s.ordered {
+		if err := drain(ctx, j.done, s.consume); err != nil {
+			return err
+		}
+		if j.weight == s.room {
+			// Left to itself, the collector lets the heap double first, and that is several such rows.
+			runtime.GC()
+		}
+		s.budget.Release(j.weight)
 	}
+	return context.Cause(ctx)
 }
 
 func send[T any](ctx context.Context, to chan<- T, value T) error {
@@ -156,31 +167,4 @@ func drain(ctx context.Context, chunks <-chan []*Item, consume func([]*Item) err
 			return context.Cause(ctx)
 		}
 	}
-}
-
-var errLimit = errors.New("the limit is reached")
-
-func ignoreLimit(err error) error {
-	if errors.Is(err, errLimit) {
-		return nil
-	}
-	return err
-}
-
-// A quota applies --limit.
-type quota struct{ taken, limit int }
-
-func (p *Pipeline) newQuota() *quota { return &quota{limit: p.cfg.Limit} }
-
-// take returns the items up to the last execution that is allowed, and errLimit if it is among them.
-func (q *quota) take(items []*Item) ([]*Item, error) {
-	for i, item := range items {
-		if item.step != convert {
-			continue
-		}
-		if q.taken++; q.taken == q.limit {
-			return items[:i+1], errLimit
-		}
-	}
-	return items, nil
 }

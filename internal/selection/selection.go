@@ -2,7 +2,8 @@
 package selection
 
 import (
-	"cmp"
+	"crypto/sha256"
+	"encoding/binary"
 	"fmt"
 	"slices"
 	"time"
@@ -34,6 +35,9 @@ type Shard struct{ Index, Count int64 }
 // Owns reports whether an id belongs to this shard.
 func (s Shard) Owns(id int64) bool { return s.Count == 0 || id%s.Count == s.Index }
 
+// OwnsKey is Owns for a record that has a key in place of an id.
+func (s Shard) OwnsKey(key string) bool { return s.Owns(number(key)) }
+
 func (s Shard) String() string { return fmt.Sprintf("%d/%d", s.Index, s.Count) }
 
 // Moment is a fixed time, or an age. The zero Moment is no limit.
@@ -63,12 +67,29 @@ func (s *Selection) MayTake(row *source.Row) bool {
 	return allows(s.WorkflowIDs, row.WorkflowID) && allows(s.Modes, row.Mode) && (s.DropRate == 0 || fraction(row.ID) >= s.DropRate)
 }
 
-// Takes applies the other filters to a finished execution. notYet is set for one that --until will take when it is older.
-func (s *Selection) Takes(row *source.Row, now time.Time) (takes, notYet bool) {
-	if !allows(s.Statuses, row.Status) || s.RequireMetadata && !row.HasMetadata || started(row).Before(s.Since.At) {
+// SamplesKey reports whether the sample has a record with this key. Records that share a key are sampled together.
+func (s *Selection) SamplesKey(key string) bool {
+	return s.DropRate == 0 || fraction(number(key)) >= s.DropRate
+}
+
+// TakesStart applies --since and --until to a record that is no execution, as Takes and TooOld do together.
+func (s *Selection) TakesStart(started, now time.Time, owed bool) (takes, notYet bool) {
+	if started.Before(s.Since.At) || !owed && s.tooOld(started, now) {
 		return false, false
 	}
-	if s.Until.isSet() && !started(row).Before(s.Until.time(now)) {
+	return s.beforeUntil(started, now)
+}
+
+// Takes applies the other filters to a finished execution. notYet is set for one that --until will take when it is older.
+func (s *Selection) Takes(row *source.Row, now time.Time) (takes, notYet bool) {
+	if !allows(s.Statuses, row.Status) || s.RequireMetadata && !row.HasMetadata || row.Started().Before(s.Since.At) {
+		return false, false
+	}
+	return s.beforeUntil(row.Started(), now)
+}
+
+func (s *Selection) beforeUntil(started, now time.Time) (takes, notYet bool) {
+	if s.Until.isSet() && !started.Before(s.Until.time(now)) {
 		return false, s.Until.Age > 0
 	}
 	return true, false
@@ -76,17 +97,25 @@ func (s *Selection) Takes(row *source.Row, now time.Time) (takes, notYet bool) {
 
 // TooOld applies a --since that is an age. It is for a row's first look alone: what was taken on stays owed as it ages.
 func (s *Selection) TooOld(row *source.Row, now time.Time) bool {
-	return s.Since.Age > 0 && !started(row).IsZero() && started(row).Before(s.Since.time(now))
+	return s.tooOld(row.Started(), now)
+}
+
+func (s *Selection) tooOld(started, now time.Time) bool {
+	return s.Since.Age > 0 && !started.IsZero() && started.Before(s.Since.time(now))
 }
 
 // TooNew reports whether a row was created too lately for an --until that is an age, as all after it then were.
 func (s *Selection) TooNew(row *source.Row, now time.Time) bool {
-	return s.Until.Age > 0 && row.CreatedAt.After(s.Until.time(now)) && started(row).After(s.Until.time(now))
+	return s.Until.Age > 0 && row.CreatedAt.After(s.Until.time(now)) && row.Started().After(s.Until.time(now))
 }
 
-func started(row *source.Row) time.Time { return cmp.Or(row.StartedAt, row.CreatedAt) }
-
 func allows(list []string, value string) bool { return len(list) == 0 || slices.Contains(list, value) }
+
+// number stands in for the id of a record that has a key. Samples and shards depend on it, so it can never change.
+func number(key string) int64 {
+	sum := sha256.Sum256([]byte(key))
+	return int64(binary.BigEndian.Uint64(sum[:]) >> 1)
+}
 
 // fraction spreads ids evenly over [0, 1), by SplitMix64. Samples depend on it, so it can never change.
 func fraction(id int64) float64 {

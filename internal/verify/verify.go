@@ -12,6 +12,7 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/config"
 	"github.com/n8ntrace/n8ntrace/internal/langfuse"
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
+	"github.com/n8ntrace/n8ntrace/internal/progress"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
@@ -48,7 +49,7 @@ func Run(ctx context.Context, cfg *config.Config, log *slog.Logger, opts Options
 		return compare(ctx, cfg, log, opts.Patience)
 	}
 	// It is locked throughout, so that nothing is shipped between the asking and the owing.
-	store, err := pipeline.OpenStore(cfg, log)
+	store, err := progress.OpenStore(cfg, log)
 	if err != nil {
 		return Report{}, err
 	}
@@ -72,8 +73,8 @@ func Run(ctx context.Context, cfg *config.Config, log *slog.Logger, opts Options
 // checkSettings refuses settings under which executions that arrived, or were never meant to, would seem missing.
 func checkSettings(cfg *config.Config, state *checkpoint.State) error {
 	switch {
-	case state.Cursor == 0:
-		return usageerr.Errorf("%s says that nothing has been shipped; check the working folder and --checkpoint-file", pipeline.StatePath(cfg))
+	case !progress.HasStarted(state):
+		return usageerr.Errorf("%s says that nothing has been shipped; check the working folder and --checkpoint-file", progress.StatePath(cfg))
 	case !cfg.Selection.Within(state.Selection, time.Now()):
 		return usageerr.Errorf("the checkpoint was made with %s; give verify the same filters, or narrower ones", selection.Describe(state.Selection))
 	case state.Instance != cfg.Mapping.Instance:
@@ -84,16 +85,17 @@ func checkSettings(cfg *config.Config, state *checkpoint.State) error {
 }
 
 func compare(ctx context.Context, cfg *config.Config, log *slog.Logger, patience time.Duration) (Report, error) {
-	state, letters, err := pipeline.ReadState(cfg)
+	state, letters, err := progress.ReadState(cfg)
 	if err == nil {
 		err = checkSettings(cfg, state)
 	}
 	if err != nil {
 		return Report{}, err
 	}
-	dead := map[int64]bool{}
 	for _, letter := range letters {
-		dead[letter.ExecutionID] = true
+		if letter.ExecutionID <= state.Cursor {
+			progress.Owe(state, progress.RefOf(letter), progress.DebtOf(letter)) // and so not shipped
+		}
 	}
 
 	client := cfg.LangfuseClient()
@@ -114,9 +116,9 @@ func compare(ctx context.Context, cfg *config.Config, log *slog.Logger, patience
 		after = *cfg.StartAfterID
 	}
 	v := newVerifier(client.Reader(cfg.Shipping.RetryFor, log), project.KeepsSince(time.Now()))
-	if err := p.Each(ctx, after, func(id int64) bool { return state.Done(id) && !dead[id] }, func(item *pipeline.Item) error {
+	if err := p.Each(ctx, pipeline.EachOptions{After: after, Shipped: state}, func(item *pipeline.Item) error {
 		if item.Err != nil {
-			log.Warn("execution cannot be verified", "error", item.Err.Error(), "execution_id", item.ID)
+			log.Warn("execution cannot be verified", "error", item.Err.Error(), item.LogAttr())
 			return nil
 		}
 		return v.expect(ctx, item.Trace)

@@ -1,4 +1,4 @@
-package pipeline
+package progress
 
 import (
 	"errors"
@@ -111,6 +111,7 @@ func startShard(store *checkpoint.Store, cfg *config.Config) error {
 func forShard(whole *checkpoint.State, shard selection.Shard) *checkpoint.State {
 	state := whole.Clone()
 	maps.DeleteFunc(state.Owed, func(id int64, _ checkpoint.Debt) bool { return !shard.Owns(id) })
+	maps.DeleteFunc(state.OwedKeys, func(key string, _ checkpoint.Debt) bool { return !shard.OwnsKey(key) })
 	if state.Selection != nil {
 		state.Selection["shard"] = shard.String()
 	}

@@ -1,7 +1,8 @@
-package pipeline
+package progress
 
 import (
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"strings"
@@ -84,11 +85,11 @@ func (s shardSet) handOver(whole *checkpoint.Store, sel *selection.Selection) er
 
 // retire leaves nothing that a later shard of the same name would take for its own.
 func retire(shard *checkpoint.Store, path string) error {
-	var ids []int64
+	var refs []Ref
 	for _, letter := range shard.DeadLetters() {
-		ids = append(ids, letter.ExecutionID)
+		refs = append(refs, RefOf(letter))
 	}
-	if err := shard.RemoveDeadLetters(ids...); err != nil {
+	if err := removeLetters(shard, refs); err != nil {
 		return err
 	}
 	if err := os.Rename(path, path+mergedSuffix); err != nil && !os.IsNotExist(err) {
@@ -113,7 +114,7 @@ func (s shardSet) merge(whole *checkpoint.State) (*checkpoint.State, []checkpoin
 			return nil, nil, err
 		}
 		if state.Cursor > whole.Cursor || state.Updated.After(whole.Updated) {
-			shards[index], letters, progressed = state, append(letters, more...), progressed || state.Cursor > whole.Cursor
+			shards[index], letters, progressed = state, append(letters, more...), progressed || isAhead(state, whole)
 		}
 	}
 	if absent >= 0 && progressed {
@@ -121,4 +122,8 @@ func (s shardSet) merge(whole *checkpoint.State) (*checkpoint.State, []checkpoin
 	}
 	merged, err := mergeStates(shards)
 	return merged, letters, err
+}
+
+func isAhead(shard, whole *checkpoint.State) bool {
+	return shard.Cursor > whole.Cursor || !maps.Equal(shard.Marks, whole.Marks)
 }

@@ -1,4 +1,4 @@
-package pipeline
+package progress
 
 import (
 	"maps"
@@ -17,20 +17,25 @@ const maxBehind = 200_000
 func mergeStates(shards []*checkpoint.State) (*checkpoint.State, error) {
 	count := int64(len(shards))
 	leader := slices.MaxFunc(shards, func(a, b *checkpoint.State) int { return int(a.Cursor - b.Cursor) })
-	merged := &checkpoint.State{CursorCreated: leader.CursorCreated, Selection: withoutShard(leader.Selection), Instance: leader.Instance, Updated: leader.Updated}
+	merged := &checkpoint.State{
+		CursorCreated: leader.CursorCreated, Selection: withoutShard(leader.Selection),
+		Instance: leader.Instance, Backend: leader.Backend, Updated: leader.Updated,
+	}
 
 	owed, missing := map[int64]checkpoint.Debt{}, map[int64]time.Time{}
 	for i, shard := range shards {
 		index := int64(i)
-		if shard.Cursor > 0 && shard.Selection != nil && !maps.Equal(withoutShard(shard.Selection), merged.Selection) {
+		if HasStarted(shard) && shard.Selection != nil && !maps.Equal(withoutShard(shard.Selection), merged.Selection) {
 			return nil, usageerr.Errorf("shard %d/%d ran with other filters than the rest, so they cannot be joined; go on with --shard", index, count)
 		}
 		merged.Floor = max(merged.Floor, shard.Floor)
+		own := selection.Shard{Index: index, Count: count}
 		for id, debt := range shard.Owed {
-			if (selection.Shard{Index: index, Count: count}).Owns(id) {
+			if own.Owns(id) {
 				owed[id] = debt
 			}
 		}
+		mergeKeys(merged, shard, own)
 		// each calls visit with the shard's own ids in a range, and reports whether they were few enough.
 		each := func(from, to int64, visit func(id int64)) bool {
 			for id := from + (index-from%count+count)%count; id <= to && len(owed)+len(missing) <= maxBehind; id += count {
@@ -57,6 +62,18 @@ func mergeStates(shards []*checkpoint.State) (*checkpoint.State, error) {
 	}
 	merged.Cursor, merged.Owed = leader.Cursor, owed
 	return merged, nil
+}
+
+// mergeKeys takes the keys that a shard owns and owes, and each mark at its highest.
+func mergeKeys(merged, shard *checkpoint.State, own selection.Shard) {
+	for key, debt := range shard.OwedKeys {
+		if own.OwnsKey(key) {
+			merged.OweKey(key, debt)
+		}
+	}
+	for name, mark := range shard.Marks {
+		merged.SetMark(name, max(mark, merged.Marks[name]))
+	}
 }
 
 func withoutShard(record map[string]string) map[string]string {

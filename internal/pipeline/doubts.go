@@ -1,0 +1,74 @@
+package pipeline
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/n8ntrace/n8ntrace/checkpoint"
+	"github.com/n8ntrace/n8ntrace/internal/confirm"
+	"github.com/n8ntrace/n8ntrace/internal/progress"
+	"github.com/n8ntrace/n8ntrace/internal/retrywait"
+)
+
+func isAnswered(debt checkpoint.Debt) bool { return debt.UnansweredSince.IsZero() }
+func isInDoubt(debt checkpoint.Debt) bool  { return !isAnswered(debt) }
+
+// resolveDoubts asks the backend about the items that are in doubt, and returns all that have something to send. It
+// removes the shipments of those that must wait for another look.
+func (r *run) resolveDoubts(ctx context.Context, items []*Item, shipments map[progress.Ref]*shipment) []*Item {
+	var doubted []*Item
+	var doubts []confirm.Doubt
+	for _, item := range items {
+		if debt := shipments[item.Ref].debt; isInDoubt(debt) {
+			doubted, doubts = append(doubted, item), append(doubts, confirm.Doubt{Trace: item.Trace, SpansSent: debt.SpansSent, Since: debt.UnansweredSince})
+		}
+	}
+	findings := make([]confirm.Finding, len(doubts)) // without a checker, each is sent again
+	if r.checker != nil && len(doubts) > 0 {
+		findings = r.checker.Look(ctx, doubts)
+	}
+	for i, item := range doubted {
+		switch s := shipments[item.Ref]; findings[i].Next {
+		case confirm.Wait:
+			delete(shipments, item.Ref)
+		case confirm.Done:
+			s.counts.confirmed = true
+		case confirm.SendAbsent:
+			part := *item.Trace
+			part.Spans = findings[i].Absent
+			item.Trace, s.partial, s.counts.resent = &part, true, true
+			r.encode(item)
+		case confirm.SendAll:
+			s.debt.UnansweredSince, s.counts.resent = time.Time{}, true
+		}
+	}
+	return slices.DeleteFunc(items, func(item *Item) bool { return shipments[item.Ref] == nil || shipments[item.Ref].counts.confirmed })
+}
+
+// awaitDoubts looks at the records that are in doubt until each is confirmed or sent again. It leaves those that a
+// pass does not give: records of a kind that is not selected, or rows that are out of reach for now.
+func (r *run) awaitDoubts(ctx context.Context) error {
+	if r.checker == nil {
+		return nil
+	}
+	r.limit = limit{} // these were counted when they were first sent
+	for first := true; ; first = false {
+		state := r.outcomes.snapshot()
+		if progress.KeepOwed(state, isInDoubt); len(state.Owed)+len(state.OwedKeys) == 0 {
+			return nil
+		}
+		if first {
+			r.log.Info("some requests got no answer; asking Langfuse which of their spans it has, and sending again those still absent after CONFIRM_AFTER",
+				"traces", len(state.Owed)+len(state.OwedKeys), "confirm_after", r.cfg.ConfirmAfter.String())
+		}
+		if err := retrywait.Sleep(ctx, time.Until(r.checker.NextLook())); err != nil {
+			return err
+		}
+		pass, looks := r.newPass(), r.checker.Looks()
+		pass.State, pass.OwedOnly = state, true
+		if err := r.ship(ctx, pass); err != nil || r.checker.Looks() == looks {
+			return err
+		}
+	}
+}
