@@ -11,7 +11,6 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/progress"
 	"github.com/n8ntrace/n8ntrace/internal/source"
 	"github.com/n8ntrace/n8ntrace/internal/source/files"
-	"github.com/n8ntrace/n8ntrace/internal/storage"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 	"github.com/n8ntrace/n8ntrace/mapper"
 	"github.com/n8ntrace/n8ntrace/models"
@@ -81,7 +80,7 @@ func newPipeline(cfg *config.Config, log *slog.Logger) (*Pipeline, error) {
 	if err != nil {
 		return nil, err
 	}
-	stores, err := storage.Open(cfg.Storage)
+	stores, err := cfg.OpenStores(log)
 	if err != nil {
 		return nil, err
 	}

@@ -7,6 +7,7 @@ import (
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/progress"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
+	"github.com/n8ntrace/n8ntrace/internal/source"
 )
 
 // RetryOptions say which dead letters to send, and how.
@@ -32,6 +33,11 @@ func (p *Pipeline) Retry(ctx context.Context, stats *Stats, opts RetryOptions) e
 	if err != nil {
 		return err
 	}
+	if opts.RootOnly {
+		for _, k := range kinds {
+			k.convert = despiteReadErrors(k.convert)
+		}
+	}
 	r.kinds, r.filters, r.rootOnly = kinds, &selection.Selection{}, opts.RootOnly
 	pass := r.newPass()
 	pass.OwedOnly = true
@@ -39,6 +45,17 @@ func (p *Pipeline) Retry(ctx context.Context, stats *Stats, opts RetryOptions) e
 		err = r.awaitDoubts(ctx)
 	}
 	return r.finish(err)
+}
+
+// despiteReadErrors converts an execution whose data gave an error as one that has none.
+func despiteReadErrors(convert func(*Item)) func(*Item) {
+	return func(item *Item) {
+		if row, ok := item.Record.(*source.Row); ok && row.Err != nil {
+			row.Err = nil
+			row.Lacks(source.Unreadable)
+		}
+		convert(item)
+	}
 }
 
 // trackLetters returns a tracker that owes the dead letters to be sent. It locks the checkpoint, unless this is a dry run.

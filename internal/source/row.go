@@ -63,6 +63,7 @@ var explanations = map[Cause]string{
 
 var remedies = map[Cause]string{
 	TooLarge:      "raise MAX_EXECUTION_BYTES",
+	Withheld:      "raise n8n's EXECUTIONS_DATA_MAX_DISPLAY_SIZE",
 	NoStoragePath: "mount that folder and set N8N_STORAGE_PATH",
 	NoStorageFile: "check N8N_STORAGE_PATH and its mount",
 	InS3:          "check the N8N_EXTERNAL_STORAGE_S3_* variables",
