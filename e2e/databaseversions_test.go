@@ -16,7 +16,7 @@ func TestN8NIsUpgradedUnderFollow(t *testing.T) {
 		ALTER TABLE execution_entity DROP "storedAt"`)
 	p := s.start("backfill", "--follow")
 	s.awaitTraces(len(want) - outside)
-	s.sql(`ALTER TABLE execution_entity ADD "storedAt" varchar(2) NOT NULL DEFAULT 'db', DROP "tracingContext";
+	s.sql(`ALTER TABLE execution_entity ADD "storedAt" varchar(2) NOT NULL DEFAULT 'db';
 		UPDATE execution_entity e SET status = later.status, "storedAt" = 'fs' FROM later WHERE later.id = e.id`)
 	s.awaitTraces(len(want))
 	p.endFollow()
@@ -35,6 +35,7 @@ func TestTablesAndGrantsChangeUnderFollow(t *testing.T) {
 	}{
 		{`SELECT`, false},
 		{`ALTER TABLE not_yet RENAME TO tag_entity`, true},
+		{`ALTER TABLE execution_entity DROP "tracingContext"`, true},
 		{`REVOKE SELECT ON workflows_tags FROM ` + role, false},
 		{`GRANT SELECT ON workflows_tags TO ` + role, true},
 	} {
@@ -46,6 +47,18 @@ func TestTablesAndGrantsChangeUnderFollow(t *testing.T) {
 	}
 	s.sql(`REVOKE SELECT ON execution_data FROM ` + role)
 	Contains(s, "without the data", p.wait().want(1).stderr, "GRANT SELECT ON", "execution_data")
+}
+
+// A grant on single columns does not cover one that an upgrade adds.
+func TestARoleThatCannotSeeWhereDataIsStored(t *testing.T) {
+	s := newSite(t, N8N2)
+	role := s.reader("execution_data")
+	s.sql(`GRANT SELECT (id, "workflowId", status, mode, "createdAt", "startedAt", "stoppedAt", "waitTill", "deletedAt") ON execution_entity TO ` + role)
+	s.run(3, "backfill")
+	Contains(s, "status", s.ok("status").stdout, "GRANT SELECT ON")
+	s.sql(`GRANT SELECT ON execution_entity TO ` + role)
+	s.ok("retry")
+	s.wantOnce(s.expected())
 }
 
 func TestTheStatusesOfEarlyN8N1(t *testing.T) {

@@ -51,6 +51,7 @@ func (db *Database) Fill(ctx context.Context, rows []*source.Row) error {
 	if len(rows) == 0 {
 		return nil
 	}
+	used := db.schema()
 	bodies, err := db.bodies(ctx, rows)
 	if fault := faultOf(err); fault.Kind == BadRow {
 		return db.fillOneByOne(ctx, rows, fault)
@@ -72,7 +73,30 @@ func (db *Database) Fill(ctx context.Context, rows []*source.Row) error {
 			outside = append(outside, row)
 		}
 	}
+	if len(outside) > 0 && !used.hasColumn(entityTable, "storedAt") {
+		return db.fillWithoutPlace(ctx, outside, used)
+	}
 	return db.bundles.Load(ctx, outside...)
+}
+
+// fillWithoutPlace takes rows that have no data in the database, and were read without the column that says where else
+// it is. They count as having none only if n8n really lacks that column.
+func (db *Database) fillWithoutPlace(ctx context.Context, rows []*source.Row, used *schema) error {
+	current, err := db.refresh(ctx)
+	if err != nil {
+		return err
+	}
+	if current != used {
+		return db.Fill(ctx, rows)
+	}
+	for _, row := range rows {
+		if current.columnExists(entityTable, "storedAt") {
+			row.Err = current.require(entityTable, "storedAt")
+		} else {
+			row.Lacks(source.NoData)
+		}
+	}
+	return nil
 }
 
 func (db *Database) bodies(ctx context.Context, rows []*source.Row) (map[int64]body, error) {

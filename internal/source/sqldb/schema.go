@@ -109,7 +109,7 @@ func (db *Database) readSchema(ctx context.Context, prefix string, tables []stri
 
 // checkSchema returns what keeps this run from reading executions.
 func (db *Database) checkSchema(s *schema) error {
-	if _, hasData := s.readable[s.prefix+entityTable]["data"]; hasData && !s.exists(dataTable) {
+	if s.columnExists(entityTable, "data") && !s.exists(dataTable) {
 		return usageerr.Errorf("the database %s is that of n8n 0, which is too old; upgrade n8n to 1.0 or later", db.conn.Name())
 	}
 	for _, table := range []string{entityTable, dataTable} {
@@ -144,6 +144,11 @@ func (db *Database) missingTables(ctx context.Context, prefix string) error {
 
 func (s *schema) exists(table string) bool { return s.readable[s.prefix+table] != nil }
 
+func (s *schema) columnExists(table, column string) bool {
+	_, exists := s.readable[s.prefix+table][column]
+	return exists
+}
+
 // hasColumn reports whether a column exists and may be read.
 func (s *schema) hasColumn(table, column string) bool { return s.readable[s.prefix+table][column] }
 
@@ -157,9 +162,10 @@ func (s *schema) require(table string, columns ...string) error {
 		return usageerr.Errorf("the table %s does not exist; check that this is the whole of n8n's database", s.table(table))
 	}
 	for _, column := range slices.Concat(neededColumns[table], columns) {
-		if readable, exists := s.readable[s.prefix+table][column]; !exists {
+		if !s.columnExists(table, column) {
 			return usageerr.Errorf("the table %s has no column %q; upgrade n8n, as this version is too old", s.table(table), column)
-		} else if !readable {
+		}
+		if !s.hasColumn(table, column) {
 			return fmt.Errorf("this role may not read %s; run GRANT USAGE ON SCHEMA %s and GRANT SELECT ON %[1]s for it",
 				s.table(table), Quote(s.dialect.Schema))
 		}

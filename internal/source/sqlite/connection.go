@@ -97,14 +97,14 @@ func (c *Conn) queryRow(ctx context.Context, sql string, args []any, dest ...any
 	return c.Query(ctx, sql, args, func(row sqldb.Scanner) error { return row.Scan(dest...) })
 }
 
-// TimeLayout is how n8n writes a time in SQLite, in UTC.
-const TimeLayout = "2006-01-02 15:04:05.000"
+// timeLayout is how n8n writes a time in SQLite, in UTC.
+const timeLayout = "2006-01-02 15:04:05.000"
 
 // parameter writes a time as n8n does, and a list for json_each.
 func parameter(arg any) any {
 	switch value := arg.(type) {
 	case time.Time:
-		return value.UTC().Format(TimeLayout)
+		return value.UTC().Format(timeLayout)
 	case []int64:
 		return jsonArray(value)
 	case []string:
