@@ -10,6 +10,8 @@ import (
 	"log/slog"
 	"net/http"
 	"net/url"
+	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -34,7 +36,10 @@ type refusal struct {
 	missing bool
 }
 
-func (r *refusal) Error() string { return fmt.Sprintf("it answered %d %s", r.status, r.code) }
+func (r *refusal) Error() string {
+	status := strconv.Itoa(r.status) + " "
+	return "it answered " + status + strings.TrimPrefix(r.code, status) // for want of a code, it is the status line
+}
 
 // A remote is what S3 and Azure have in common: a client made on first use, and faults that are waited out.
 type remote struct {
