@@ -133,7 +133,7 @@ func relayUntilSilenced(t testing.TB, host string) (address string, silence func
 }
 
 func TestAConnectionThatHasGoneSilentIsDropped(t *testing.T) {
-	settings := []string{"OTEL_EXPORTER_OTLP_TIMEOUT", "1000", "RETRY_FOR", "3s", "FLUSH_EVERY_N_TRACES", "1", "EXPORT_CONCURRENCY", "1"}
+	settings := []string{"OTEL_EXPORTER_OTLP_TIMEOUT", "2500", "RETRY_FOR", "3s", "FLUSH_EVERY_N_TRACES", "1", "EXPORT_CONCURRENCY", "1"}
 	t.Parallel()
 	t.Run("HTTP/2", func(t *testing.T) {
 		s := newSite(t, N8N2).set(settings...)
@@ -148,7 +148,7 @@ func TestAConnectionThatHasGoneSilentIsDropped(t *testing.T) {
 			return Accept(w, r)
 		})
 		stderr := s.sendTo("https://"+address, "http/protobuf").trust(s.backend).ok("backfill", "--end-id", "2").stderr
-		Contains(s, "the log", stderr, "timeout of 1s")
+		Contains(s, "the log", stderr, "timeout of 2.5s")
 		Lacks(s, "the log", stderr, "timeout of 30s", "connection lost")
 		Equal(s, "arrived", s.arrivedIDs(), []int64{1, 2})
 	})
