@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	collectorpb "go.opentelemetry.io/proto/otlp/collector/trace/v1"
 	"google.golang.org/grpc"
@@ -17,6 +18,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/n8ntrace/n8ntrace/internal/otlpread"
+	"github.com/n8ntrace/n8ntrace/internal/progress"
 	. "github.com/n8ntrace/n8ntrace/internal/testkit"
 )
 
@@ -143,7 +145,7 @@ func TestEachBackendGetsTheSameSpansAndTokensAndOnlyItsOwnKey(t *testing.T) {
 	for _, name := range Backends {
 		standIn := standIns[name]
 		s.backend = standIn.Receiver
-		s.afresh().set("TRACE_BACKEND", name).ok("backfill")
+		s.afresh().ok("backfill", "--backend", name)
 		s.wantOnce(s.expected())
 
 		all, ofAgent := map[string]facts{}, TokenCounts{}
@@ -202,4 +204,32 @@ func TestDoctorKnowsEachBackend(t *testing.T) {
 		Lacks(s, name+" with an instance", s.set("INSTANCE_NAME", "prod").ok("doctor", "--json").at("checks"), "--instance")
 		Contains(s, name+" with a wrong key", s.unset("INSTANCE_NAME").set(key, "wrong").run(1, "doctor").stdout, key)
 	}
+}
+
+func TestTracesPastTheMaximumAgeAreSkipped(t *testing.T) {
+	s := newSite(t, N8N2).set("TRACE_BACKEND", "langsmith", "MAX_TRACE_AGE", "23h")
+	standIn := s.useStandIns()["langsmith"]
+	s.backend = standIn.Receiver
+	standIn.RefuseBefore(time.Now().Add(-24 * time.Hour))
+	s.sql("DELETE FROM execution_entity")
+	// The second has only just finished, and n8n has given it a new start, but its first node ran before a long wait.
+	for i, age := range []time.Duration{48 * time.Hour, 30 * time.Hour, time.Hour} {
+		s.insert(NewWorkflow().Run("A", Obj{"startTime": time.Now().Add(-age).UnixMilli()}).Record(int64(i + 1)))
+	}
+	s.sql(`UPDATE execution_entity SET "createdAt" = now() - interval '48h', "startedAt" = now() - interval '48h' WHERE id = 1`)
+
+	Contains(s, "doctor", s.ok("doctor", "--json").at("checks"), "1 in the backlog started over 23h ago")
+	Equal(s, "skipped", s.ok("backfill", "--json").at("skipped_reasons", "too_old"), "2")
+	s.wantOnce(map[int64]int{3: 2})
+}
+
+func TestAChangeOfBackendIsNoticed(t *testing.T) {
+	s := newSite(t, N8N2)
+	standIns := s.useStandIns()
+	s.ok("backfill", "--backend", "langfuse", "--end-id", "2")
+	Lacks(s, "a second run", s.ok("backfill", "--backend", "langfuse", "--end-id", "3").stderr, progress.BackendChange)
+	Contains(s, "another backend", s.ok("backfill", "--backend", "phoenix", "--end-id", "4").stderr, progress.BackendChange)
+	Contains(s, "another project", s.set("PHOENIX_PROJECT_NAME", "mosses").ok("backfill", "--backend", "phoenix", "--end-id", "5").stderr, progress.BackendChange)
+	s.backend = standIns["phoenix"].Receiver
+	Equal(s, "what Phoenix got", s.arrivedIDs(), []int64{4, 5})
 }

@@ -10,8 +10,6 @@ import (
 // exchange repeats a request for as long as the fault may be the backend's and may pass. So an answer that comes back
 // without an error is about this request: it was stored, is in doubt, or should be split or set aside.
 func (d *delivery) exchange(ctx context.Context, r request) (answer, error) {
-	// A request that fails so often is compared with an empty one, to learn whether its content is the cause.
-	const failuresBeforeComparing = 3
 	for failures := 0; ; {
 		a, err := d.attempt(ctx, r)
 		switch {
@@ -30,29 +28,37 @@ func (d *delivery) exchange(ctx context.Context, r request) (answer, error) {
 			d.schedule = retrywait.For(d.opts.RetryFor)
 		}
 		wait, again := d.schedule.Next(a.retryAfter)
-		divisible := a.timedOut && r.parts > 1
-		if a.kind != busy && !divisible {
-			d.noteFailure()
-			if failures++; d.narrowing && failures == 1 || failures%failuresBeforeComparing == 0 || !again {
-				if works, err := d.endpointWorks(ctx); works || err != nil {
-					d.narrowing, d.schedule = true, nil
-					return a, err
-				}
+		splitNext := a.timedOut && r.parts > 1 // less may be answered in time
+		if a.kind != busy && !splitNext {
+			failures++
+			if suspected, err := d.suspectContent(ctx, failures, !again); suspected || err != nil {
+				return a, err
 			}
 		}
 		if !again {
 			return a, d.gaveUp(a)
 		}
-		if err := d.wait(ctx, wait, a); err != nil || divisible {
+		if err := d.wait(ctx, wait, a); err != nil || splitNext {
 			return a, err
 		}
 	}
 }
 
-func (d *delivery) noteFailure() {
+// suspectContent reports whether an empty request passes where this one has failed. It looks at every third failure and
+// before giving up, and at the first failure once another request of the batch has been suspected.
+func (d *delivery) suspectContent(ctx context.Context, failures int, lastChance bool) (bool, error) {
 	if d.firstFailure.IsZero() {
 		d.firstFailure = time.Now()
 	}
+	due := failures%3 == 0 || lastChance || d.narrowing && failures == 1
+	if !due {
+		return false, nil
+	}
+	works, err := d.endpointWorks(ctx)
+	if works {
+		d.narrowing, d.schedule = true, nil
+	}
+	return works, err
 }
 
 // requireLetIn returns an error if the backend blocks every request.

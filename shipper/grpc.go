@@ -94,11 +94,12 @@ func readStatus(s *status.Status, b *backend.Backend) answer {
 	case codes.InvalidArgument:
 		a.kind, a.advice = refused, ""
 	case codes.ResourceExhausted, codes.OutOfRange: // servers use these for their size limit too
-		if strings.Contains(s.Message(), "larger than max") || strings.Contains(s.Message(), "too large") {
+		switch {
+		case strings.Contains(s.Message(), "larger than max"), strings.Contains(s.Message(), "too large"):
 			a.kind, a.advice = tooLarge, ""
-		} else if invited {
+		case invited:
 			a.kind, a.advice = busy, ""
-		} else if code == codes.ResourceExhausted {
+		case code == codes.ResourceExhausted:
 			a.kind, a.advice = fatal, "it names no time at which to try again, so check its quota and its limits"
 		}
 	case codes.PermissionDenied:

@@ -13,7 +13,7 @@ func (e *exam) backend(ctx context.Context) {
 		return
 	}
 	e.instance()
-	e.history(time.Now())
+	e.history()
 	if e.cfg.Langfuse.Host != "" && !e.project(ctx) {
 		return
 	}
@@ -40,21 +40,20 @@ func (e *exam) instance() {
 }
 
 // history tells of executions that are too old for the backend, or for MAX_TRACE_AGE.
-func (e *exam) history(now time.Time) {
-	skippedPast, refusedPast, title := e.cfg.MaxTraceAge, e.cfg.Destination.MaxAge, e.cfg.Backend.Title
-	olderThan := func(age time.Duration) bool { return age > 0 && !e.oldest.IsZero() && now.Sub(e.oldest) > age }
-	backlog := fmt.Sprintf("the backlog goes back to %s", e.oldest.Format(time.DateOnly))
+func (e *exam) history() {
+	maxAge, backendsMaxAge, title := e.cfg.MaxTraceAge, e.cfg.Destination.MaxAge, e.cfg.Backend.Title
 	switch {
-	case refusedPast > 0 && (skippedPast == 0 || skippedPast > refusedPast):
+	case backendsMaxAge > 0 && (maxAge == 0 || maxAge > backendsMaxAge):
 		e.note("history", Warned, "%s refuses old traces, so each would become a dead letter; unset MAX_TRACE_AGE to skip those older than %s",
-			title, hours(refusedPast))
-	case olderThan(refusedPast):
-		e.note("history", Warned, "%s takes no history, so it suits a cron job and not a migration: %s, and what is older than %s is skipped for good",
-			title, backlog, hours(skippedPast))
-	case olderThan(skippedPast):
-		e.note("history", Warned, "%s, and MAX_TRACE_AGE skips for good what is older than %s", backlog, hours(skippedPast))
-	case skippedPast > 0:
-		e.note("history", Passed, "nothing to ship is older than %s; run more often than that, as older traces are skipped", hours(skippedPast))
+			title, hours(backendsMaxAge))
+	case e.tooOld > 0 && backendsMaxAge > 0:
+		e.note("history", Warned, "%d in the backlog started over %s ago, and will be skipped for good; "+
+			"this %s refuses old traces, so it suits a cron job and not a migration", e.tooOld, hours(maxAge), title)
+	case e.tooOld > 0:
+		e.note("history", Warned, "%d in the backlog started over %s ago, and will be skipped for good; raise or unset MAX_TRACE_AGE to ship them",
+			e.tooOld, hours(maxAge))
+	case maxAge > 0:
+		e.note("history", Passed, "traces that started over %s ago are skipped, so run more often than that", hours(maxAge))
 	}
 }
 
