@@ -3,6 +3,7 @@ package config
 
 import (
 	"cmp"
+	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -17,7 +18,6 @@ type Config struct {
 	selectionConfig
 	contentConfig
 	privacyConfig
-	proxyConfig
 	pricesConfig
 	backendConfig
 	runningConfig
@@ -25,6 +25,9 @@ type Config struct {
 	// Secrets are the values that must never be printed, and Warnings what is odd about the settings.
 	Secrets  []string
 	Warnings []string
+
+	// forLibraries are variables that libraries read from the process's environment.
+	forLibraries map[string]string
 }
 
 // Sources are the places that settings come from, the strongest first.
@@ -46,7 +49,7 @@ func Defaults() *Config {
 	return c
 }
 
-// LoadProcess is Load for this process's own environment, into which it then puts the proxy settings.
+// LoadProcess is Load for this process's own environment, into which it then puts the variables that libraries read.
 func LoadProcess(flags map[string]string, envFile string) (*Config, error) {
 	var names []string
 	for _, variable := range os.Environ() {
@@ -57,7 +60,12 @@ func LoadProcess(flags map[string]string, envFile string) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	return c, c.exportProxies()
+	for name, value := range c.forLibraries {
+		if err := os.Setenv(name, value); err != nil {
+			return nil, fmt.Errorf("cannot apply %s: %w", name, err)
+		}
+	}
+	return c, nil
 }
 
 // Load reads and checks the settings. Its errors name the setting at fault and never show a secret.
@@ -71,12 +79,14 @@ func Load(sources Sources) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
+	c.passOnCloudVariables(file, sources.Env)
 	c.Warnings = slices.Concat(file.warnings(), c.pythonWarnings(layers), misspellings(layers), c.Warnings)
 	return c, nil
 }
 
 func load(flags map[string]string, layers ...layer) (*Config, error) {
-	c := &Config{}
+	c := &Config{forLibraries: map[string]string{}}
+	var faults []fault
 	for _, s := range inReadingOrder() {
 		if s.when != nil && !s.when(c) {
 			continue
@@ -85,19 +95,25 @@ func load(flags map[string]string, layers ...layer) (*Config, error) {
 		if err == nil {
 			err = c.apply(s, g)
 		}
-		if err != nil && s.shared {
+		switch {
+		case err == nil:
+		case s.shared:
 			c.Warnings = append(c.Warnings, err.Error()+"; it is ignored")
-		} else if err != nil {
+		case s.Group == Database || s.Group == Backend:
+			faults = append(faults, c.putOff(s, err))
+		default:
 			return nil, err
 		}
 	}
+	hasHeaders := len(c.Shipping.Headers) > 0 // before the backend adds its own
 	c.resolveRunning()
 	c.resolveContent()
-	return c, cmp.Or(
+	err := cmp.Or(
 		c.checkSelection(),
 		c.resolveBackend(),
 		c.resolveSource(),
 	)
+	return c, cmp.Or(c.firstThatMatters(faults, hasHeaders), err)
 }
 
 // apply stores what was given for a setting, or else its default.

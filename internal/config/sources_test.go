@@ -178,3 +178,41 @@ func TestComposePassesOnEveryPrivacySetting(t *testing.T) {
 		Contains(t, "deploy/compose.yaml", compose, fmt.Sprintf("\n      %s: ${%[1]s:-}", s.Env[0]))
 	}
 }
+
+func TestSettingsOfWhatIsNotChosenStopNothing(t *testing.T) {
+	const langfuse = "LANGFUSE_HOST=https://x.test\n"
+	for _, c := range []struct {
+		flags          vars
+		choice, faulty string
+	}{
+		{vars{"from-file": "rows"}, "", "DB_POSTGRESDB_USER=${POSTGRES_USER}\nDB_TABLE_PREFIX='"},
+		{vars{"sqlite": "db"}, "", "DB_POSTGRESDB_PASSWORD_FILE=/no/such"},
+		{nil, "PG_DSN=host=db\n", "DB_POSTGRESDB_HOST=${DB_HOST}"},
+		{nil, "PG_DSN=host=db\n", "N8N_USER_FOLDER=${N8N_HOME}"},
+		{nil, "DB_TYPE=sqlite\n", "N8N_API_KEY_FILE=/no/such"},
+		{nil, langfuse, "OTEL_EXPORTER_OTLP_ENDPOINT=${COLLECTOR}\nOTEL_EXPORTER_OTLP_PROTOCOL=http"},
+		{nil, langfuse + "OTEL_EXPORTER_OTLP_ENDPOINT=https://other.test\n", "OTEL_EXPORTER_OTLP_HEADERS=hunter2"},
+		{nil, "OTEL_EXPORTER_OTLP_ENDPOINT=https://other.test\n", "LANGFUSE_SECRET_KEY_FILE=/no/such"},
+		{vars{"backend": "phoenix"}, "", "LANGFUSE_HOST=langfuse-web"},
+	} {
+		if _, err := load(t, c.flags, nil, c.choice+c.faulty); err != nil {
+			t.Errorf("%+v: %v", c, err)
+		}
+		wantStop(t, nil, nil, c.faulty, c.faulty[:strings.IndexByte(c.faulty, '=')])
+	}
+	wantStop(t, nil, nil, langfuse+"OTEL_EXPORTER_OTLP_ENDPOINT=${COLLECTOR}\nOTEL_EXPORTER_OTLP_HEADERS=key=hunter2", "${COLLECTOR}")
+}
+
+func TestVariablesThatLibrariesReadReachThem(t *testing.T) {
+	for _, name := range []string{"HTTPS_PROXY", "https_proxy", "HTTP_PROXY", "http_proxy", "NO_PROXY", "no_proxy", "AWS_REGION", "AZURE_CLIENT_ID"} {
+		t.Setenv(name, "")
+		Must(t, os.Unsetenv(name))
+	}
+	t.Setenv("no_proxy", `"inside.test"`)
+	c, err := config.LoadProcess(nil, file(t, "https_proxy=u:hunter2@proxy.test:3128\nHTTP_PROXY=${UNSET}\nNO_PROXY=other.test\n"+
+		"N8N_EXTERNAL_STORAGE_S3_BUCKET_NAME=b\nAWS_REGION=north\nAZURE_CLIENT_ID=c"))
+	Must(t, err)
+	Equal(t, "the environment", os.ExpandEnv("$HTTPS_PROXY,$HTTP_PROXY,$NO_PROXY,$AWS_REGION,$AZURE_CLIENT_ID"), "http://u:hunter2@proxy.test:3128,,inside.test,north,")
+	Contains(t, "secrets", fmt.Sprint(c.Secrets), "hunter2")
+	Contains(t, "warnings", fmt.Sprint(c.Warnings), "HTTP_PROXY refers to ${UNSET}")
+}

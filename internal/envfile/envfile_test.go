@@ -56,7 +56,8 @@ func TestExpand(t *testing.T) {
 	for text, want := range map[string][2]string{
 		"${USER}@$USER/x": {"ann@ann/x"}, "${NO:-${USER}s}": {"anns"}, "${EMPTY:-a}${EMPTY-b}": {"a"}, "${USER:+a}${NO+b}": {"a"},
 		"${USER:?say}": {"ann"}, "${NO:?say}": {"${NO:?say}", "NO"}, "a${NO}": {"a${NO}", "NO"}, "$NO_SUCH": {"$NO_SUCH", "NO_SUCH"},
-		"pa$USER $USERs $$USER $WORD ${ss} ${USER": {"pa$USER $USERs $$USER $WORD ${ss} ${USER"}, `^\${USER}\d+$`: {`^\${USER}\d+$`},
+		"${{db.USER}}": {"${{db.USER}}", "{db.USER}"}, "${lower}": {"${lower}", "lower"},
+		"pa$USER $USERs $$USER $WORD ${2} ${USER": {"pa$USER $USERs $$USER $WORD ${2} ${USER"}, `^\${USER}\d+$`: {`^\${USER}\d+$`},
 		"$BIG ${BIG}": {values["BIG"] + " ${BIG}", "BIG"},
 	} {
 		expanded, unset := envfile.Expand(text, lookup)

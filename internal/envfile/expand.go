@@ -2,6 +2,8 @@ package envfile
 
 import (
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
 // Lookup returns a variable's value, and whether it is set.
@@ -10,7 +12,7 @@ type Lookup func(name string) (string, bool)
 // Expand replaces references to variables as Compose does: ${NAME}, with :- and the other forms, and $NAME. It leaves
 // a reference as it is if the variable is not set, and returns the first such name.
 //
-// A password may hold a $, so names are in capitals, and $NAME counts only at the start of a word.
+// A password may hold a $, so $NAME counts only in capitals and as a word of its own.
 func Expand(text string, lookup Lookup) (expanded, unset string) {
 	const longest = 16 << 10 // a few lines that double each other would otherwise fill the memory
 	var out strings.Builder
@@ -62,13 +64,18 @@ func referenceAt(text string, at int) (ref reference, found bool) {
 		return ref, false
 	}
 	inner, braced := strings.CutPrefix(text[at+1:], "{")
-	rest := strings.TrimLeft(inner, "ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_")
+	if braced && strings.HasPrefix(inner, "{") {
+		// A hosting service's template, such as ${{Postgres.PGUSER}}, which no variable can fill.
+		name, closed := untilBrace(inner)
+		return reference{name: name, braced: true, end: at + len("${}") + len(name)}, closed
+	}
+	rest := strings.TrimLeftFunc(inner, func(r rune) bool { return r == '_' || r < utf8.RuneSelf && isAlphanumeric(byte(r)) })
 	ref = reference{name: inner[:len(inner)-len(rest)], braced: braced, end: len(text) - len(rest)}
-	if ref.name == "" || ref.name[0] < 'A' || ref.name[0] > 'Z' {
+	if ref.name == "" || !unicode.IsLetter(rune(ref.name[0])) {
 		return ref, false
 	}
 	if !braced {
-		return ref, (at == 0 || !isAlphanumeric(text[at-1])) && (rest == "" || !isAlphanumeric(rest[0]))
+		return ref, (at == 0 || !isAlphanumeric(text[at-1])) && ref.name == strings.ToUpper(ref.name)
 	}
 	tail, closed := untilBrace(rest)
 	ref.end += len(tail) + len("}")

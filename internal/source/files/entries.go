@@ -111,7 +111,7 @@ func contents(v jsondoc.Value) (inner []jsondoc.Value, isWrapping bool) {
 				value = parsed
 			}
 		}
-		if (value.IsArray() || value.IsObject()) && (v.Len() == 1 || slices.Contains(wrappingKeys, key)) || isExecution(value.Index(0)) {
+		if (value.IsArray() || value.IsObject()) && (v.Len() == 1 || slices.Contains(wrappingKeys, key)) || isExecution(value) || isExecution(value.Index(0)) {
 			inner = append(inner, value)
 		}
 	}

@@ -2,16 +2,13 @@ package config
 
 import (
 	"errors"
-	"fmt"
 	"net/url"
-	"os"
 	"strings"
+
+	"github.com/n8ntrace/n8ntrace/internal/envfile"
 )
 
-type proxyConfig struct {
-	proxies map[string]string // by the variable's name in capitals
-}
-
+// The proxy settings are passed on to the HTTP and gRPC libraries, which look for them before their first request.
 var proxySettings = []Setting{
 	{
 		Env: env("HTTPS_PROXY", "https_proxy"), shared: true, unprintable: true, Help: "The proxy for `https://` addresses and for gRPC.",
@@ -22,7 +19,7 @@ var proxySettings = []Setting{
 	}, {
 		Env: env("NO_PROXY", "no_proxy"), shared: true, Help: "Hosts, domains and networks to reach without a proxy, as `localhost` always is.",
 		set: func(c *Config, value string) error {
-			c.keepProxy("NO_PROXY", value)
+			c.forLibraries["NO_PROXY"] = value
 			return nil
 		},
 	},
@@ -41,25 +38,17 @@ func setProxy(name string) func(*Config, string) error {
 		if password, ok := proxy.User.Password(); ok {
 			c.Secrets = append(c.Secrets, password)
 		}
-		c.keepProxy(name, value)
+		c.forLibraries[name] = value
 		return nil
 	}
 }
 
-func (c *Config) keepProxy(name, value string) {
-	if c.proxies == nil {
-		c.proxies = map[string]string{}
-	}
-	c.proxies[name] = value
-}
-
-// exportProxies puts the proxy settings into the environment, where every HTTP and gRPC library looks for them before
-// its first request.
-func (c *Config) exportProxies() error {
-	for name, value := range c.proxies {
-		if err := os.Setenv(name, value); err != nil {
-			return fmt.Errorf("cannot apply %s: %w", name, err)
+// passOnCloudVariables lets the libraries of AWS and Azure find credentials in the .env file, as they do in n8n.
+func (c *Config) passOnCloudVariables(file *envFile, env envfile.Lookup) {
+	for _, line := range file.lines {
+		isWanted := usesS3(c) && strings.HasPrefix(line.Name, "AWS_") || usesAzure(c) && strings.HasPrefix(line.Name, "AZURE_")
+		if _, isSet := env(line.Name); isWanted && !isSet && line.Fault == nil && line.unset == "" {
+			c.forLibraries[line.Name] = line.Value
 		}
 	}
-	return nil
 }
