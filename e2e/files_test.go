@@ -69,7 +69,8 @@ func TestDumpsArePrivateAndGiveTheSameSpans(t *testing.T) {
 	s := newSite(t, N8N2)
 	s.sql(`INSERT INTO tag_entity (id, name) VALUES ('t', 'garden'); INSERT INTO workflows_tags SELECT id, 't' FROM workflow_entity;
 		UPDATE execution_entity SET "storedAt" = 's3' WHERE id = 73`)
-	s.ok("backfill", "--debug-dump-dir", "dumps")
+	s.run(3, "backfill", "--debug-dump-dir", "dumps")
+	s.set("DEBUG_DUMP_DIR", "dumps").ok("retry", "--root-only")
 	for name, want := range map[string]os.FileMode{"dumps": 0o700, "dumps/execution-63.json": 0o600} {
 		info, err := os.Stat(s.path(name))
 		Must(t, err)
@@ -78,7 +79,7 @@ func TestDumpsArePrivateAndGiveTheSameSpans(t *testing.T) {
 
 	fromDatabase, state := s.backend.Traces(), ReadFile(t, s.path(".shipper_checkpoint"))
 	s.backend.Reset()
-	s.unset("N8N_STORAGE_PATH").ok("backfill", "--from-file", "dumps")
+	s.unset("N8N_STORAGE_PATH", "DEBUG_DUMP_DIR").ok("backfill", "--from-file", "dumps")
 	Equal(s, "spans", s.backend.Traces(), fromDatabase)
 	Equal(s, "the database's checkpoint", ReadFile(t, s.path(".shipper_checkpoint")), state)
 }

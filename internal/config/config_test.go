@@ -125,7 +125,7 @@ func TestABadValueNamesItsSetting(t *testing.T) {
 		"REDACT_PATTERN": {"("}, "TRUNCATE_RULES": {"a", "a=x,b=1"}, "LOG_LEVEL": {"loud"}, "METRICS_ADDR": {"9464"},
 	} {
 		for _, value := range values {
-			_, err := load(t, nil, vars{name: value}, "")
+			_, err := load(t, nil, vars{name: value}, "DB_POSTGRESDB_HOST=db")
 			if !usageerr.Is(err) {
 				t.Errorf("%s=%s: %v", name, value, err)
 			}
