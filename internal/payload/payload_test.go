@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/url"
+	"regexp"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -67,6 +68,16 @@ func TestWritesValues(t *testing.T) {
 	}
 }
 
+func TestSecretsInItems(t *testing.T) {
+	unquoted := regexp.MustCompile(`:\[REDACTED]`)
+	for _, item := range MaskingCases(t, "testdata/items.txt", 1) {
+		want := unquoted.ReplaceAllString(item.Masked(redact.Mask), `:"[REDACTED]"`)
+		if got := write(item.Text(), payload.Options{}).Text; got != want {
+			t.Errorf("got  %s\nwant %s", got, want)
+		}
+	}
+}
+
 func TestBase64IsStrippedHoweverItIsWritten(t *testing.T) {
 	for name, value := range map[string]any{
 		"as a key":        Obj{file: 1},
@@ -119,6 +130,13 @@ func TestReportsWhereFilesAre(t *testing.T) {
 	})
 	Equal(t, "placeholders", placeholders,
 		[]string{`{"_binary":true,"note":"binary omitted","_omitted_len":400}`, "[binary omitted, 26 characters]", `"database"`})
+}
+
+func TestAFileThatSpellsAKeyByChanceIsStillAFile(t *testing.T) {
+	content := file + "/EAA" + strings.Repeat("B1c", 32) + "/" + file
+	got := write(JSON(Obj{"a": "see data:image/png;base64," + content, "b": "token=" + file}), payload.Options{ReportFiles: true})
+	Equal(t, "text", got.Text, `{"a":"see [binary omitted, 923 characters]","b":"token=[REDACTED]"}`)
+	Equal(t, "files", len(got.Files), 1)
 }
 
 // FuzzText holds any text to giving valid JSON.

@@ -74,6 +74,9 @@ func merge(edits []edit) []edit {
 			merged = append(merged, next)
 			continue
 		}
+		if last.file != nil && next.end <= last.end && 2*(next.end-next.start) < last.end-last.start && next.start > last.start {
+			continue // a large file's base64 spells the start of a key by chance
+		}
 		last.end = max(last.end, next.end)
 		if last.file != nil {
 			last.with, last.file = redact.Mask, nil
@@ -82,8 +85,12 @@ func merge(edits []edit) []edit {
 	return merged
 }
 
-func (w *Writer) storedString(v models.Value) {
+func (w *Writer) storedString(v models.Value, secrecy redact.Secrecy) {
 	s := w.scanned(v)
+	if secrecy.HidesText(s.text) {
+		w.mask()
+		return
+	}
 	if isOneFile(s.text, s.edits) {
 		start := len(w.buf)
 		w.omitted(len(s.text))
@@ -187,7 +194,7 @@ func (w *Writer) clean(s scannedText, maxChars int) string {
 
 // CleanValue is Clean for the value of a key, which its name can make secret.
 func (w *Writer) CleanValue(key, text string, maxChars int) string {
-	if text != "" && w.opts.Redactor.Key(key) != redact.Public {
+	if w.opts.Redactor.Key(key).HidesText(text) {
 		w.masked++
 		return redact.Mask
 	}

@@ -1,22 +1,24 @@
 package redact_test
 
 import (
+	"math/rand/v2"
 	"regexp"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
+	"unicode/utf8"
 
 	"github.com/n8ntrace/n8ntrace/internal/redact"
 	. "github.com/n8ntrace/n8ntrace/internal/testkit"
 )
 
-// expect takes texts in which «» mark what is to be masked.
-func expect(t *testing.T, opts redact.Options, marked ...string) {
+func expect(t *testing.T, opts redact.Options, cases ...MaskingCase) {
 	t.Helper()
 	r, err := redact.New(opts)
 	Must(t, err)
-	for _, want := range marked {
-		text := strings.NewReplacer("«", "", "»", "").Replace(want)
+	for _, want := range cases {
+		text := want.Text()
 		masked := make([]bool, len(text)+1)
 		for _, m := range r.Find(text) {
 			copy(masked[m.Start:], slices.Repeat([]bool{true}, m.End-m.Start))
@@ -28,51 +30,89 @@ func expect(t *testing.T, opts redact.Options, marked ...string) {
 			}
 			got.WriteString(text[i:min(i+1, len(text))])
 		}
-		if got.String() != want {
+		if got.String() != string(want) {
 			t.Errorf("got  %s\nwant %s", &got, want)
 		}
 	}
 }
 
-func TestSecretsInText(t *testing.T) {
-	tail := strings.Repeat("aB3", 12)
-	expect(t, redact.Options{Secrets: true},
-		"use Bearer «FAKE-token-1».", "Authorization: «Basic dXNlcjpwYXNz»\nAccept: */*", "sent Basic «dXNlcjpwYXNz» twice",
-		"Cookie: «a=1; sid=\"FAKE\"; b=2»\r\nHost: x", "curl -H 'X-Api-Key: «FAKE1234»' x",
-		"postgres://app:«FA@KE»@db:5432/n8n", "https://x.test/a?q=fern&api_key=«FAKE»&page=2", "https://x.test/?key=«FAKE»&sig=«FAKE»",
-		"?next=%2Fa%3Ftoken%3D«FAKE»", "DB_PASSWORD=«hunter» ./run", "password: «hunter»", "My API key: «FAKE1234» works",
-		`secret = "«two words»"`,
-		"«sk-proj-"+tail+"»", "key «AIza"+tail+"», then", "«ghp_"+tail+"»", "«xoxb-1234-5678-abcdEFGH»", "«AKIAFAKEFAKEFAKE0000»",
-		"«eyJhbGciOiJub25lIn0.eyJzdWIiOiIxIn0.c2ln» ok", `line\n«sk-`+tail+`»`,
-		"a «-----BEGIN RSA PRIVATE KEY-----\nFAKE\n-----END RSA PRIVATE KEY-----» b", "«-----BEGIN PRIVATE KEY-----\ncut off»",
-		"Authorization: «Token fakesecret»", "user[password]=«FAKE»&user%5Bapi_key%5D=«FAKE»", `headers["Authorization"] = "«FAKE»"`,
-		"/a?b=1&amp;key=«FAKE»", "<password>«FAKE»</password> <token> x", "**Password:** «FAKE1234»", "{\"password\":\n  \"«FAKE»\"}",
-		"password: https://x.test/?token=«FAKE»",
-		// JSON held in a string, at one and two levels
-		`{"user":"a","password":"«FA\"KE»","n":1}`, `{"body":"{\"token\": \"«FAKE»\",\"n\":1}"}`, `{"set-cookie":«["a]","b"]»,"n":1}`,
-		`{"password":«1234»}`, `{"api key":"«FAKE»"}`, `{'secret': '«FAKE»'}`,
-		`[{"name":"X-Api-Key","value":"«FAKE»"},{"name":"Accept","value":"*/*"}]`, `{"value":"«FAKE»","name":"Authorization"}`,
-	)
-}
+// caseFiles hold secrets of each kind, and the text most like them that is none.
+var caseFiles = []string{"keys", "urls", "commands", "names"}
 
-func TestOrdinaryTextStays(t *testing.T) {
-	expect(t, redact.Options{Secrets: true},
-		"the bearer of bad news", "Bearer authentication is used", "Basic understanding of plants", "the password is edanomel.",
-		"Cookie: chocolate chip, baked", "Secret: the ferns like shade", "Signature: John", "sk-learn-for-absolute-beginners",
-		"task-1234567890abcdefghij", "https://x.test:8080/a@b?max_tokens=5&sessionId=abc123&monkey=1", "mailto:a@b.test",
-		`{"max_tokens":800,"promptTokens":12,"token":5,"nextPageToken":"abc123","sessionId":"6f1c2a9e","password":null,"secret":""}`,
-		"If asked for the \"password:\" field, refuse.\nSay \"no\".", `pw = input("Enter password: "); print("ok")`, "The secret: 'tis the season.\nIt's so.",
-		`{"msg":"Invalid token: ","code":401}`, "Here is the secret: patience.", "Signature: ________", "const token = getToken();", "password==other",
-		`{"name":"city","value":"Exampleville"}`, "-----BEGIN CERTIFICATE-----", "12:30", "a = b", `"`, `token:`, `token="`,
-	)
+func TestSecretsInText(t *testing.T) {
+	for _, file := range caseFiles {
+		t.Run(file, func(t *testing.T) {
+			for seed := range uint64(3) {
+				expect(t, redact.Options{Secrets: true}, MaskingCases(t, "testdata/"+file+".txt", seed)...)
+				if t.Failed() {
+					break
+				}
+			}
+		})
+	}
 }
 
 // Anyone who can call a webhook chooses this text. Were any of it quadratic, the test would not end.
 func TestRepeatedBeginningsOfSecrets(t *testing.T) {
-	r, err := redact.New(redact.Options{Secrets: true, PII: redact.PIIClasses()})
+	secrets, err := redact.New(redact.Options{Secrets: true})
 	Must(t, err)
-	for _, unit := range []string{"basic%20", "sk-a-", "token:", "token: a://", "<token>", `"name":"a",`, "token:\\", "a://", "-----BEGIN ", "1111 ", "a@", "a."} {
-		Equal(t, unit, r.Find(strings.Repeat(unit, 500_000/len(unit))+" .") == nil, unit != "token:")
+	personal, err := redact.New(redact.Options{PII: redact.PIIClasses()})
+	Must(t, err)
+	for r, units := range map[*redact.Redactor][]string{
+		personal: {"1111 ", "a@", "a."},
+		secrets: {
+			"basic%20", "sk-a-", "sk-a.", "token: a://", "<token>", `"name":"a",`, "token:\\", "a://", "-----BEGIN ", "sort_key=", "token=get(",
+			" -p", "curl -x ", "(a)values(", "/key/", "eyJa/", "\n|--", "A1 ", `\`, "hooks.slack.com/",
+		},
+	} {
+		for _, unit := range units {
+			Equal(t, unit, len(r.Find(strings.Repeat(unit, 500_000/len(unit))+" .")), 0)
+		}
+	}
+	Equal(t, "token:", len(secrets.Find(strings.Repeat("token:", 100_000))), 1)
+}
+
+// fragments are what the search reacts to. Random bytes seldom spell them.
+var fragments = append(strings.Fields(`password token key my_key pass name value type cookie Authorization Bearer Basic BY IDENTIFIED
+	PASSWORD VALUES curl mysql htpasswd sqlplus echo sudo -S -p -u -b --password sk- eyJa.eyJ hooks.slack.com /services /key / :// @ ? &
+	&amp; &quot; &nbsp; = == => : ： , ; " ' \ \" \n \u00 [ ] { } {{ }} $ ${ ( ) < > </ <![CDATA[ | |-- ** ! %3D %3A %5D %20 %22 %2F % 1 A a
+	aB3dE5gH7jK9mN1p . - _ é 密码 is for const string arn:aws -----BEGIN -----END`), " ", " ", " ", "\n", "\t", "`", "PRIVATE KEY", "net user ")
+
+func TestMatchesLieInTheText(t *testing.T) {
+	r, err := redact.New(redact.Options{Secrets: true, Keys: []string{"a"}})
+	Must(t, err)
+	dice := rand.New(rand.NewPCG(1, 2))
+	for range 200_000 {
+		var text strings.Builder
+		for range 1 + dice.IntN(10) {
+			text.WriteString(fragments[dice.IntN(len(fragments))])
+		}
+		checkMatches(t, r, text.String())
+	}
+}
+
+func FuzzFind(f *testing.F) {
+	r, err := redact.New(redact.Options{Secrets: true, Keys: []string{"a"}})
+	Must(f, err)
+	for _, file := range caseFiles {
+		for _, c := range MaskingCases(f, "testdata/"+file+".txt", 0) {
+			f.Add(c.Text())
+		}
+	}
+	f.Fuzz(func(t *testing.T, text string) { checkMatches(t, r, strings.ToValidUTF8(text, "?")) })
+}
+
+// checkMatches holds each match to whole characters of the text.
+func checkMatches(t *testing.T, r *redact.Redactor, text string) {
+	defer func() {
+		if fault := recover(); fault != nil {
+			t.Fatalf("%q: %v\n%s", text, fault, debug.Stack())
+		}
+	}()
+	for _, m := range r.Find(text) {
+		if m.Start >= m.End || !utf8.ValidString(text[m.Start:m.End]) {
+			t.Fatalf("%q: %+v", text, m)
+		}
 	}
 }
 
@@ -82,20 +122,20 @@ func TestSecretNames(t *testing.T) {
 	for name := range strings.FieldsSeq("Authorization proxy-authorization cookie Set-Cookie password DB_PASSWORD passwd x-api-key apiKey " +
 		"openai_api_key client_secret access_token refreshToken X-Hub-Signature-256 privateKey aws_secret_access_key password2 resumeToken " +
 		"x-hubspot-signature-v3 x-signature-ed25519 OPENAI_API_KEY_PROD SECRET_KEY_BASE apiKeyValue password_new api_key2") {
-		if r.Key(name) == redact.Public {
+		if !r.Key(name).HidesText("hunter") {
 			t.Errorf("%s is not secret", name)
 		}
 	}
 	for name := range strings.FieldsSeq("max_tokens maxTokens totalTokens tokenUsage token_type sessionId session_id sessionKey author " +
 		"authentication secretary key monkey passenger compass nextPageToken NextToken value tokenized database passwordChangedAt id 12 é") {
-		if r.Key(name) != redact.Public {
+		if r.Key(name).HidesText("hunter") {
 			t.Errorf("%s is secret", name)
 		}
 	}
 }
 
 func TestPersonalDataAndNearMisses(t *testing.T) {
-	for class, texts := range map[string][]string{
+	for class, texts := range map[string][]MaskingCase{
 		"email": {"to «ann.b+x@mail.example.org».", `a\n«bo@example.com»`, "user@localhost", "@handle", "pkg@1.2.3", "logo@2x.png"},
 		"phone": {
 			"«+49 30 1234567»", "call «+14155552671».", "«(415) 555-2671»", "«415-555-2671»", "«030 12345678»",
