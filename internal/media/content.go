@@ -14,9 +14,8 @@ import (
 
 // Sources read the files that n8n keeps outside an execution's data. FromTable is nil without a database.
 type Sources struct {
-	Stores     *storage.Stores
-	FromFolder func(path string, maxBytes int64) ([]byte, error) // used without Stores
-	FromTable  func(ctx context.Context, id string, maxBytes int64) ([]byte, error)
+	Stores    *storage.Stores
+	FromTable func(ctx context.Context, id string, maxBytes int64) ([]byte, error)
 }
 
 // storeOfMode has the store for each mode with which a file's id can begin.
@@ -27,10 +26,8 @@ func (s Sources) read(ctx context.Context, file models.File, maxBytes int64) ([]
 	switch {
 	case file.StorageID == "":
 		return decode(file.Base64, maxBytes)
-	case storeOfMode[mode] != "" && s.Stores != nil:
+	case storeOfMode[mode] != "":
 		return s.Stores.GetFile(ctx, storeOfMode[mode], id, maxBytes)
-	case mode == "filesystem" || mode == "filesystem-v2":
-		return s.FromFolder(id, maxBytes)
 	case mode == "database" && s.FromTable != nil:
 		return s.FromTable(ctx, id, maxBytes)
 	case mode == "database":

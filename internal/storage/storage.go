@@ -112,16 +112,6 @@ func (s *Stores) GetFile(ctx context.Context, store, name string, maxBytes int64
 	return s.Get(ctx, store, name, maxBytes)
 }
 
-// File reads a file from the storage folder.
-func (s *Stores) File(name string, maxBytes int64) ([]byte, error) {
-	return s.GetFile(context.Background(), Folder, name, maxBytes)
-}
-
-// Read returns what a key holds in the storage folder.
-func (s *Stores) Read(key string, maxBytes int64) ([]byte, error) {
-	return s.Get(context.Background(), Folder, key, maxBytes)
-}
-
 // SizeInFolder returns the size of what a key holds in the storage folder.
 func (s *Stores) SizeInFolder(key string) (int64, error) { return s.folder.size(key) }
 
