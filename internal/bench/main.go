@@ -54,6 +54,7 @@ func run(chosen []string) (err error) {
 		{"large", b.largeRows},
 		{"slow", b.slowBackend},
 		{"idle", b.nothingNew},
+		{"api", b.throughAPI},
 	} {
 		if len(chosen) == 0 || slices.Contains(chosen, c.name) {
 			if err := c.run(); err != nil {

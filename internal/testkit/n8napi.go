@@ -275,5 +275,8 @@ func (a *N8NAPI) listWorkflows(r *http.Request, _ APIOptions) (any, error) {
 }
 
 func (a *N8NAPI) getTags(r *http.Request, _ APIOptions) (any, error) {
+	if found, err := a.tables.query(r.Context(), `SELECT id FROM workflow_entity WHERE id = $1`, r.PathValue("id")); len(found) == 0 {
+		return nil, cmp.Or[error](err, errAPINotFound)
+	}
 	return a.tables.tags(r.Context(), r.PathValue("id"))
 }

@@ -142,3 +142,19 @@ func (s *Source) Survey(ctx context.Context) (source.Survey, error) {
 	}
 	return survey, nil
 }
+
+// UnknownWorkflows returns those of the ids that are of no workflow which the key may see. It returns none if the key
+// cannot tell.
+func (s *Source) UnknownWorkflows(ctx context.Context, ids []string) (unknown []string, _ error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, id := range ids {
+		r := request{path: "workflows/" + url.PathEscape(id) + "/tags", optional: true, tries: 1}
+		if _, err := s.client.get(ctx, r); isMissing(err) {
+			unknown = append(unknown, id)
+		} else if err != nil {
+			return nil, nil // the scan reports an n8n that is away
+		}
+	}
+	return unknown, nil
+}

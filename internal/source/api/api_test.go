@@ -268,3 +268,15 @@ func TestOnlyN8NsOwn404MeansDeleted(t *testing.T) {
 	Equal(t, "ids", idsOf(page.Rows), []int64{12})
 	Contains(t, "the log", in.log.String(), "404", "trying again")
 }
+
+func TestUnknownWorkflowsAreNamedIfTheKeyCanTell(t *testing.T) {
+	in := newInstance(t)
+	ids := []string{"kTQfu6Z7nHxFXITa", "nope"}
+	unknown, err := in.UnknownWorkflows(t.Context(), ids)
+	Must(t, err)
+	Equal(t, "unknown", unknown, ids[1:])
+	in.n8n.Set(APIOptions{DeniedScopes: []string{"workflowTags:list"}})
+	unknown, err = in.UnknownWorkflows(t.Context(), ids)
+	Must(t, err)
+	Equal(t, "unknown without the scope", unknown, nil)
+}
