@@ -48,6 +48,9 @@ func TestEachExecutionIsOneTraceWithItsSourcesAsParents(t *testing.T) {
 					Equal(s, what, span.ID, spanID("%d:%s:%d", id, node, run))
 					from, _ := At(runData, node, run, "source", 0, "previousNode").(string)
 					fromRun, _ := At(runData, node, run, "source", 0, "previousNodeRun").(float64)
+					if node == "Text Splitter" { // its second run names the loader's first, but is part of the second
+						fromRun = float64(run)
+					}
 					if int(fromRun) < truth.RunsPerNode[from] {
 						Equal(s, what+"'s parent", span.ParentID, spanID("%d:%s:%d", id, from, int(fromRun)))
 					}
@@ -163,20 +166,20 @@ func (s *site) wantCall(span otlpread.Span, call Call, hasDetail bool) {
 	for i := 0; At(answer, "tool_calls", i) != nil; i++ {
 		called = append(called, strings.ToLower(At(answer, "tool_calls", i, "function", "name").(string)))
 	}
-	// n8n keeps no trace of the call by which an agent hands over structured output.
-	Equal(s, what+": tool calls", strings.Join(called, " "), strings.ToLower(strings.TrimPrefix(strings.Join(call.ToolCalls, " "), "format_final_json_response")))
+	Equal(s, what+": tool calls", strings.Join(called, " "), strings.ToLower(strings.Join(call.ToolCalls, " ")))
 }
 
 func TestEstimatesAreLabelledAndCounted(t *testing.T) {
 	s := newSite(t, N8N2)
-	r := s.ok("backfill", "--end-id", "4")
+	r := s.ok("backfill", "--end-id", "4", "--recount=false")
 	Contains(s, "the summary", r.stdout, "3 of 6 calls (50%)", "Responses API")
 	first := s.span(3, "OpenAI Chat Model", 0).Attributes
 	Equal(s, "an estimate", []any{first[meta+"n8n.usage.estimated"], first[observation+"usage_details"]}, []any{true, `{"input":33,"output":0,"total":33}`})
 
 	r = s.afresh().ok("backfill", "--end-id", "4", "--usage-estimates=false", "--json")
-	Equal(s, "tokens without estimates", r.at("tokens_by_model"),
-		`{"gpt-4o-mini":{"calls":3,"estimated_calls":0,"estimated_total":0,"input":3105,"output":345,"total":3450}}`)
+	for key, want := range map[string]string{"calls": "3", "estimated_calls": "0", "input": "3105", "output": "345", "total": "3450"} {
+		Equal(s, key+" without estimates", r.at("tokens_by_model", "gpt-4o-mini", key), want)
+	}
 }
 
 func TestAttributesAreWhereTheyBelong(t *testing.T) {
@@ -251,7 +254,8 @@ func TestExecutionsOutsideTheDatabaseShipRootOnly(t *testing.T) {
 	s := newSite(t, N8N2)
 	s.sql(`UPDATE execution_entity SET "storedAt" = 's3' WHERE id = 73; UPDATE execution_entity SET "storedAt" = 'az' WHERE id = 74;
 		DELETE FROM execution_data WHERE "executionId" = 1`)
-	r := s.unset("N8N_STORAGE_PATH").set("MAX_EXECUTION_BYTES", "200kB").ok("backfill")
+	r := s.unset("N8N_STORAGE_PATH").set("MAX_EXECUTION_BYTES", "200kB").run(3, "backfill")
+	r.stdout += s.ok("retry", "--root-only").stdout
 	want := s.expected()
 	for id, cause := range map[int64]string{72: "N8N_STORAGE_PATH is not set", 73: "S3", 74: "Azure", 1: "no row in execution_data", 65: "MAX_EXECUTION_BYTES"} {
 		want[id] = 1

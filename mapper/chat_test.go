@@ -60,7 +60,7 @@ func TestToolCallsInEveryFlattening(t *testing.T) {
 		call := At(Decode(m.span(c.model).Output.Text), "tool_calls", 0)
 		Contains(t, row+" call", strings.ToLower(JSON(call)), "calculator", "6 * 9")
 		next := Decode(m.span(c.model + "#1").Input.Text)
-		Equal(t, row+" call in the next prompt", At(next, 1, "tool_calls", 0), call)
+		Equal(t, row+" call in the next prompt", At(next, 1, "tool_calls", 0, "id"), At(call, "id"))
 		Contains(t, row+" result", JSON(At(next, 2)), `"role":"tool"`, "54")
 		Equal(t, row+" answer", m.span(c.model+"#1").Output.Text, `{"role":"assistant","content":"There are 54 in total."}`)
 	}

@@ -12,11 +12,12 @@ import (
 // A chatReader finds what each generation of an execution was asked, and what it said.
 type chatReader struct {
 	*graph
-	verbatim map[*run][]string // see verbatimTexts
+	verbatim      map[*run][]string // see verbatimTexts
+	vendorPrompts map[*node][]chat.Message
 }
 
 // readChats returns the chats by run, where the row shows one.
-func readChats(g *graph, steps []step, ids *ids) []*chat.Exchange {
+func readChats(g *graph, steps []step) []*chat.Exchange {
 	c, chats := chatReader{graph: g}, make([]*chat.Exchange, len(g.runs))
 	for _, r := range g.runs {
 		switch {
@@ -26,9 +27,6 @@ func readChats(g *graph, steps []step, ids *ids) []*chat.Exchange {
 		default:
 			chats[r.at] = c.vendorChat(r)
 		}
-	}
-	for _, r := range g.runs {
-		linkToolCalls(r.helpers, chats, ids)
 	}
 	return chats
 }
@@ -55,7 +53,15 @@ func (c *chatReader) modelChat(r *run) *chat.Exchange {
 
 // vendorChat reads a node that calls a provider itself. Its prompt is only in its parameters.
 func (c *chatReader) vendorChat(r *run) *chat.Exchange {
-	e := &chat.Exchange{Prompt: vendorPrompt(r.node)}
+	prompt, ok := c.vendorPrompts[r.node]
+	if !ok {
+		prompt = vendorPrompt(r.node)
+		put(&c.vendorPrompts, r.node, prompt)
+	}
+	e := &chat.Exchange{Prompt: prompt}
+	if r.node.kind.messagesAgent {
+		e.Finish = firstJSON(r.Output).Get("finishReason").Text()
+	}
 	if r.node.kind.calls == callsDirect && hasOneItem(r.Output) && c.effort >= 0 {
 		e.Answer, e.Finish = chat.ReadReply(tokens.Body(firstJSON(r.Output)))
 	}
@@ -67,16 +73,19 @@ func (c *chatReader) vendorChat(r *run) *chat.Exchange {
 
 // vendorPrompt returns nothing if any message is an expression, whose result the row does not keep.
 func vendorPrompt(n *node) (prompt []chat.Message) {
-	request, options := requestBody(n), n.Parameters.Get("options")
+	if request := n.request(); request.whole && request.Operation == "" {
+		return chat.ReadRequest(request.body)
+	}
 	whole := true
 	add := func(role string, content models.Value) {
 		text, ok := literal(content)
 		prompt, whole = append(prompt, chat.Message{Role: role, Text: text}), whole && ok
 	}
-	if system := jsondoc.First(options.Get("system"), options.Get("systemMessage"), options.Get("instructions"), request.Get("system")); system.Text() != "" {
+	options, messages := n.Parameters.Get("options"), n.Parameters.Get("messages")
+	if system := jsondoc.First(options.Get("system"), options.Get("systemMessage"), options.Get("instructions")); system.Text() != "" {
 		add(chat.System, system)
 	}
-	stored := jsondoc.First(n.Parameters.Get("messages").Get("values"), n.Parameters.Get("responses").Get("values"), request.Get("messages"))
+	stored := jsondoc.First(messages.Get("values"), messages.Get("message"), n.Parameters.Get("responses").Get("values"))
 	for _, m := range stored.Items() {
 		add(chat.RoleNamed(m.Get("role").Text()), m.Get("content"))
 	}
@@ -93,48 +102,23 @@ func (c *chatReader) verbatimTexts(agent *run) []string {
 	if ok || agent == nil {
 		return texts
 	}
-	search := labelSearch{graph: c.graph, visits: 500}
-	search.in(agent.node.Parameters)
-	search.in(firstJSON(agent.Input))
-	if agent.parent != nil && agent.rule != agentRule {
-		search.in(outputsOf(agent.parent.Output).Index(agent.feedingOutput()))
-	}
-	if c.verbatim == nil {
-		c.verbatim = map[*run][]string{}
-	}
-	c.verbatim[agent] = search.found
-	return search.found
-}
-
-type labelSearch struct {
-	*graph
-	found  []string
-	visits int // how many more values may be looked at
-}
-
-func (s *labelSearch) in(v models.Value) bool {
-	if s.visits--; s.visits < 0 || s.effort < 0 {
-		return false
-	}
-	text := strings.TrimPrefix(v.Text(), "=")
-	s.spend(len(text))
-	if chat.HasLabel(text) {
-		// Around an expression, the written parts still arrive as they are.
-		for _, part := range literalParts(text) {
-			if chat.HasLabel(part) {
-				s.found = append(s.found, part)
+	const maxVisits = 250
+	collect := func(text string) bool {
+		if chat.HasLabel(text) {
+			// Around an expression, the written parts still arrive as they are.
+			for _, part := range literalParts(strings.TrimPrefix(text, "=")) {
+				if chat.HasLabel(part) {
+					texts = append(texts, part)
+				}
 			}
 		}
+		return c.spend(len(text))
 	}
-	for _, item := range v.Items() {
-		if !s.in(item) {
-			return false
-		}
+	visitStrings(agent.node.Parameters, maxVisits, collect)
+	visitStrings(firstJSON(agent.Input), maxVisits, collect)
+	if agent.parent != nil && agent.rule != agentRule {
+		visitStrings(outputsOf(agent.parent.Output).Index(agent.feedingOutput()), 2*maxVisits, collect)
 	}
-	for _, member := range v.Members() {
-		if !s.in(member) {
-			return false
-		}
-	}
-	return true
+	put(&c.verbatim, agent, texts)
+	return texts
 }

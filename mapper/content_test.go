@@ -163,3 +163,32 @@ func TestPayloadsAreValidAndNoCutExposesASecret(t *testing.T) {
 		}
 	})
 }
+
+func TestAWorkflowCanChooseItsTraceID(t *testing.T) {
+	const chosen, own = "0af7651916cd43dd8448eb211c80319c", "00000000000000000000000000000031"
+	record := N8N2.Records(t)[31]
+	for value, want := range map[string]string{
+		chosen: chosen, "0AF76519-16CD-43DD-8448-EB211C80319C": chosen, "order-7": own, strings.Repeat("0", 32): own, "": own,
+	} {
+		record.Metadata = map[string]string{"trace": value}
+		m := mapWith(t, mapper.Options{TraceIDKey: "trace"}, record)
+		Equal(t, value, []any{m.ID.String(), m.SharedID}, []any{want, want == chosen})
+		Equal(t, "a sub-workflow, whose trace id is not known", []any{len(m.span("Run Once").Links), m.meta("Run Once", "n8n.node.sub_executions")}, []any{0, `["32"]`})
+	}
+	merge := N8N2.Records(t)[44]
+	merge.Metadata = map[string]string{"trace": chosen}
+	Equal(t, "a link within the trace", mapWith(t, mapper.Options{TraceIDKey: "trace"}, merge).span("Merge").Links[0].TraceID.String(), chosen)
+}
+
+func TestKeptNodesComeWithTheirAncestors(t *testing.T) {
+	w := NewWorkflow().Run("A").Run("Send Mail", From("A", 0)).Run("After", From("Send Mail", 0))
+	m := mapWith(t, mapper.Options{AIOnly: true, KeepNodes: []string{"send mail", "Absent"}}, w.Record(1))
+	Equal(t, "parents", m.parents(), map[string]string{"A#0": "root", "Send Mail#0": "A#0"})
+}
+
+func TestAReplyThatN8NRedacted(t *testing.T) {
+	w := NewWorkflow().Run("A", Out(Obj{}), Obj{"redactedError": Obj{"type": "NodeApiError", "httpCode": "500"}})
+	w.Root["redactionInfo"] = Obj{"isRedacted": true}
+	m := mapMade(t, w)
+	Equal(t, "the span", []string{m.span("A").Output.Text, m.span("A").Failure.Message, m.meta("root", "n8n.execution.redacted")}, []string{"", "NodeApiError", "true"})
+}

@@ -50,6 +50,7 @@ type failureReader struct {
 func (fr *failureReader) read(stored models.Value, fallback string) *models.Failure {
 	f := &models.Failure{Type: fr.out.CleanStored(stored.Get("name"), maxName), Message: fallback}
 	if fr.redacted { // messages quote data, so n8n shows only the type
+		f.Type = cmp.Or(f.Type, fr.out.CleanStored(stored.Get("type"), maxName))
 		f.Message = cmp.Or(f.Type, fallback)
 		return f
 	}

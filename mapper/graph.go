@@ -15,6 +15,7 @@ const (
 	modelLink     = "ai_languageModel"
 	embeddingLink = "ai_embedding"
 	toolLink      = "ai_tool"
+	parserLink    = "ai_outputParser"
 	memoryLink    = "ai_memory"
 )
 
@@ -35,8 +36,8 @@ type node struct {
 	runs   []*run // by run index
 	byTime []*run
 
-	upstream map[*node]bool // see graph.upstream
-	body     *models.Value  // see requestBody
+	upstream     map[*node]bool // see graph.upstream
+	knownRequest *request       // see request
 }
 
 type edge struct {
@@ -75,8 +76,8 @@ type graph struct {
 
 func newGraph(exec *models.Execution, kinds *kindCache, out *payload.Writer) *graph {
 	g := &graph{exec: exec, effort: payload.Budget(len(exec.Record.Data))}
-	g.addNodes()
-	g.addRuns(kinds, out)
+	g.addNodes(kinds)
+	g.addRuns(out)
 	g.readTimes()
 	g.findParents()
 	g.place()
@@ -89,11 +90,11 @@ func (g *graph) spend(bytes int) bool {
 	return g.effort >= 0
 }
 
-func (g *graph) addNodes() {
+func (g *graph) addNodes(kinds *kindCache) {
 	g.nodes = make(map[string]*node, len(g.exec.Nodes))
 	nodes := make([]node, len(g.exec.Nodes))
 	for i, stored := range g.exec.Nodes {
-		nodes[i].Node = stored
+		nodes[i].Node, nodes[i].kind = stored, kinds.of(stored.Type)
 		g.nodes[stored.Name] = &nodes[i]
 	}
 	for _, c := range g.exec.Connections {
@@ -107,14 +108,14 @@ func (g *graph) addNodes() {
 	}
 }
 
-func (g *graph) addRuns(kinds *kindCache, out *payload.Writer) {
+func (g *graph) addRuns(out *payload.Writer) {
 	runs := make([]run, len(g.exec.Runs))
 	g.runs = make([]*run, len(runs))
 	for i := range runs {
 		stored := &g.exec.Runs[i]
 		r, n := &runs[i], g.node(stored.Node)
 		if len(n.runs) == 0 {
-			n.kind, n.label, n.typeLabel = kinds.of(n.Type), out.Clean(n.Name, maxName), out.Clean(n.Type, maxName)
+			n.label, n.typeLabel = out.Clean(n.Name, maxName), out.Clean(n.Type, maxName)
 		}
 		r.NodeRun, r.at, r.node, r.link = stored, i, n, linkOf(stored, n)
 		g.runs[i], n.runs = r, append(n.runs, r)

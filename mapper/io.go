@@ -79,6 +79,22 @@ func (p *payloadWriter) output(r *run) models.Payload {
 	return p.stored(r, allOutputs)
 }
 
+// replies shows some of a run's items.
+func (p *payloadWriter) replies(r *run, jsons []models.Value) models.Payload {
+	p.out.Begin(r.Node)
+	if len(jsons) == 1 {
+		p.out.Value(jsons[0])
+		return p.out.End()
+	}
+	p.out.Raw("[")
+	for i, json := range jsons {
+		p.out.Comma(i)
+		p.out.Value(json)
+	}
+	p.out.Raw("]")
+	return p.out.End()
+}
+
 // showMemory shows a memory's history as messages, in place of LangChain's serialized classes.
 func (p *payloadWriter) showMemory(r *run) models.Payload {
 	json := firstJSON(r.Output)

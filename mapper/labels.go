@@ -20,6 +20,7 @@ func (w *spanWriter) labels() *models.Trace {
 	record := &w.exec.Record
 	trace := &models.Trace{
 		ID:          w.ids.trace,
+		SharedID:    w.ids.shared,
 		ExecutionID: record.ID,
 		Name:        w.out.Clean(cmp.Or(record.WorkflowName, record.WorkflowID, "execution"), maxName),
 		WorkflowID:  w.out.Clean(record.WorkflowID, maxName),

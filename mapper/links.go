@@ -60,21 +60,49 @@ func (w *spanWriter) linkRun(r *run, span *models.Span) {
 		quoted := make([]string, len(ids))
 		for i, id := range ids {
 			quoted[i] = `"` + strconv.FormatInt(id, 10) + `"`
-			span.Links = append(span.Links, w.ids.instance.ExecutionLink(id))
+			w.linkExecution(span, id)
 		}
-		span.Metadata = append(span.Metadata, text("n8n.node.sub_executions", "["+strings.Join(quoted, ",")+"]"))
+		span.Metadata = append(span.Metadata, text("n8n.node.sub_executions", jsonList(quoted)))
+	}
+	if threads := w.agentThreads(r); len(threads) > 0 {
+		span.Metadata = append(span.Metadata, text("n8n.agent.thread_id", w.oneOrList(threads)))
+	}
+}
+
+// oneOrList returns a single name as it is, and several as a JSON list.
+func (w *spanWriter) oneOrList(names []string) string {
+	if len(names) == 1 {
+		return w.out.Clean(names[0], maxName)
+	}
+	quoted := make([]string, len(names))
+	for i, name := range names {
+		quoted[i] = quote(w.out.Clean(name, maxName))
+	}
+	return jsonList(quoted)
+}
+
+// linkExecution links to another execution's trace. Where workflows can choose their trace ids, this row does not show
+// the other's, and a link could lead nowhere. The metadata alone then names the execution.
+func (w *spanWriter) linkExecution(span *models.Span, id int64) {
+	if w.opts.TraceIDKey == "" {
+		span.Links = append(span.Links, w.ids.instance.ExecutionLink(id))
 	}
 }
 
 // linkRoot adds the root's links, each with a metadata entry because Langfuse drops links.
 func (w *spanWriter) linkRoot(root *models.Span) {
 	if id, ok := executionID(w.exec.Record.RetryOf); ok {
-		root.Links = append(root.Links, w.ids.instance.ExecutionLink(id))
+		w.linkExecution(root, id)
 		root.Metadata = append(root.Metadata, text("n8n.execution.retry_of", strconv.FormatInt(id, 10)))
 	}
 	if id := w.exec.ParentID; id > 0 {
-		root.Links = append(root.Links, w.ids.instance.ExecutionLink(id))
+		w.linkExecution(root, id)
 		root.Metadata = append(root.Metadata, text("n8n.execution.parent_id", strconv.FormatInt(id, 10)))
+	}
+	if agent := w.exec.Data.Get("parentAgentRun"); agent.Get("threadId").IsString() {
+		root.Metadata = append(root.Metadata,
+			text("n8n.execution.parent_thread_id", w.out.CleanStored(agent.Get("threadId"), maxName)),
+			text("n8n.execution.parent_tool_call_id", w.out.CleanStored(agent.Get("toolCallId"), maxName)))
 	}
 
 	var received string

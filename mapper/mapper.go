@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"regexp"
 
+	"github.com/n8ntrace/n8ntrace/internal/memo"
 	"github.com/n8ntrace/n8ntrace/internal/payload"
 	"github.com/n8ntrace/n8ntrace/internal/redact"
 	"github.com/n8ntrace/n8ntrace/models"
@@ -17,10 +18,14 @@ import (
 type Options struct {
 	// Instance keeps the ids of several n8n databases apart.
 	Instance string
+	// TraceIDKey names an entry of the execution's metadata. If that holds 32 hex digits or a UUID, it is the trace id.
+	TraceIDKey string
 
 	RawIO  bool // send n8n's own structure in place of items and chats
 	OmitIO bool // send no inputs or outputs
 	AIOnly bool // send only AI spans and their ancestors
+	// KeepNodes names nodes that AIOnly keeps as well.
+	KeepNodes []string
 
 	// RootInputNode and RootOutputNode name the nodes whose outputs the root shows, if not the trigger and the last.
 	RootInputNode  string
@@ -39,6 +44,7 @@ type Options struct {
 	SkipPayloads bool
 
 	ZeroEstimates bool // send zeros in place of n8n's estimated token counts
+	NoRecount     bool // pass on n8n's estimates, without counting what they leave out
 	ReportFiles   bool // fill in Payload.Files
 }
 
@@ -53,6 +59,7 @@ type Mapper struct {
 	opts     Options
 	payloads payload.Options
 	kinds    kindCache
+	toolsets memo.Cache[toolsetKey, *toolset]
 }
 
 // New returns a Mapper, or an error if the options name an unknown class of personal data.
@@ -66,6 +73,7 @@ func New(opts Options) (*Mapper, error) {
 	m := &Mapper{opts: opts, payloads: payload.Options{
 		Redactor: redactor, MaxChars: opts.TruncateLen, MaxBytes: opts.MaxPayloadBytes, ReportFiles: opts.ReportFiles,
 	}}
+	m.toolsets.Limit = 8 << 20
 	for _, rule := range opts.TruncateRules {
 		m.payloads.Rules = append(m.payloads.Rules, payload.NewRule(rule.Pattern, rule.Length))
 	}
@@ -87,12 +95,20 @@ func (m *Mapper) Map(exec *models.Execution) *models.Trace {
 	w := &spanWriter{
 		graph: g, opts: &m.opts, ids: newIDs(exec, &m.opts), out: out,
 		failures: &failureReader{out: out, redacted: exec.Redacted},
-		tools:    &toolbox{out: out, lists: map[*node]string{}},
+		tools:    &toolbox{workflow: exec.Workflow, payloads: &m.payloads, cache: &m.toolsets},
 	}
 	w.outcomes = readOutcomes(g, w.failures)
-	w.steps = charge(g, w.opts, w.outcomes, out)
-	w.chats = readChats(g, w.steps, w.ids)
-	linkPrompts(g, w.steps, w.chats, out)
+	w.steps = readSteps(g)
+	w.chats = readChats(g, w.steps)
+
+	linker := toolCallLinker{graph: g, ids: w.ids, chats: w.chats}
+	linker.linkAll()
+	w.answered, w.tools.calledAs = linker.answered, linker.calledAs
+
+	calls := callReader{opts: w.opts, out: out, tools: w.tools, outcomes: w.outcomes, steps: w.steps, chats: w.chats}
+	w.calls = calls.readAll(g)
+	linkPrompts(g, w.steps, w.calls, w.chats, out)
+
 	if !m.opts.OmitIO && !m.opts.SkipPayloads && !exec.Redacted {
 		w.payloads = &payloadWriter{graph: g, opts: w.opts, out: out, outcomes: w.outcomes, chats: w.chats, shown: make([][]shownOutput, len(g.runs))}
 	}

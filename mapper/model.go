@@ -1,7 +1,6 @@
 package mapper
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 
@@ -12,8 +11,8 @@ import (
 
 var modelKeys = []string{"model", "model_name", "modelId", "model_id", "modelVersion", "modelName"}
 
-// answerKeys are where a response has what the model said.
-var answerKeys = []string{"choices", "candidates", "content", "output", "data", "message"}
+// answerKeys are where a response has what the model said, and a request what it was asked.
+var answerKeys = []string{"choices", "candidates", "content", "output", "data", "message", "messages", "contents", "input"}
 
 // samplingKeys are the options that shape an answer, as opposed to those of the client, in lower case without _.
 var samplingKeys = []string{
@@ -23,37 +22,20 @@ var samplingKeys = []string{
 	"reasoning", "reasoningeffort", "thinking", "thinkingbudget", "verbosity", "servicetier",
 }
 
-func describeCall(out *payload.Writer, r *run, outcome outcome) *models.ModelCall {
-	options, parameters := firstJSON(r.Input).Get("options"), r.node.Parameters
-	request, output := requestBody(r.node), firstJSON(r.Output)
-	if outcome.warning != "" || r.node.Disabled { // the output is then the node's input
-		output = models.Value{}
-	}
-	var name string
-	for _, place := range [...]models.Value{options, output, parameters, request} {
-		if name = findModel(place); name != "" {
-			break
+// askedModel returns the model that a run asked for.
+func askedModel(r *run) string {
+	request := r.node.request()
+	for _, place := range [...]models.Value{firstJSON(r.Input).Get("options"), r.node.Parameters, request.body} {
+		if name := findModel(place); name != "" {
+			return name
 		}
 	}
-	return &models.ModelCall{
-		// Langfuse prices Gemini's models without their "models/".
-		Model: out.Clean(strings.TrimPrefix(name, "models/"), maxName),
-		Parameters: cmp.Or(sampling(out, options, options.Get("model_kwargs")), sampling(out, parameters.Get("options")),
-			sampling(out, request, request.Get("generationConfig"))),
-	}
-}
-
-// requestBody returns what an HTTP Request node sends, when that is written out as JSON.
-func requestBody(n *node) models.Value {
-	if n.body == nil {
-		n.body = &models.Value{}
-		if text, ok := literal(n.Parameters.Get("jsonBody")); ok {
-			if body, err := jsondoc.Parse(text); err == nil {
-				*n.body = body
-			}
+	for _, field := range r.node.Parameters.Get("bodyParameters").Get("parameters").Items() {
+		if name, ok := literal(field.Get("value")); ok && field.Get("name").Text() == "model" {
+			return name
 		}
 	}
-	return *n.body
+	return request.Model
 }
 
 // findModel searches breadth first. It stays out of the answer, where a "model" can be a car's.
@@ -93,7 +75,7 @@ func sampling(w *payload.Writer, objects ...models.Value) string {
 				continue
 			}
 			// -1 is how LangChain spells "not set".
-			if text := jsondoc.Literal(value); text == "-1" || strings.HasPrefix(text, "=") {
+			if text := jsondoc.Literal(value); text == "-1" || strings.HasPrefix(text, "=") || strings.Contains(text, "{{") {
 				continue
 			}
 			if json := w.JSON(value); len(json) < maxName {

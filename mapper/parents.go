@@ -1,6 +1,7 @@
 package mapper
 
 import (
+	"cmp"
 	"slices"
 	"sort"
 
@@ -67,7 +68,7 @@ func (g *graph) candidate(r *run, rule parentRule) *run {
 	case rule == latestRule:
 		return g.unindexedSource(r, r.Sources[0])
 	case r.Sources[0].HasRun:
-		return g.node(r.Sources[0].Node).run(r.Sources[0].Run)
+		return mendedSource(g.node(r.Sources[0].Node).run(r.Sources[0].Run), r)
 	default:
 		return nil
 	}
@@ -84,7 +85,7 @@ func (g *graph) user(r *run) *run {
 		named := g.node(source.Node)
 		if len(users) == 0 || slices.ContainsFunc(users, func(e edge) bool { return e.node == named }) {
 			if exact := named.run(source.Run); exact != nil && source.HasRun {
-				return exact
+				return mendedUser(exact, r)
 			}
 			users = []edge{{node: named}}
 		}
@@ -105,6 +106,36 @@ func (g *graph) user(r *run) *run {
 		users = next
 	}
 	return nil
+}
+
+// mendedUser returns the run of a node that was at work when its helper ran. A sub-node that is used again keeps naming
+// the run for which it was first set up. A named run stands unless the times are exact, and show another.
+func mendedUser(named, r *run) *run {
+	covers := func(user *run) bool { return user.start <= r.start && r.end <= user.end }
+	if named.slack+r.slack > 0 || covers(named) {
+		return named
+	}
+	// Agent 3 records only its last iteration, so its helpers can come before it, but never after.
+	isAgent := named.node.kind.spanType == models.TypeAgent
+	if isAgent && r.start <= named.end {
+		return named
+	}
+	if latest := named.node.latestBefore(r); latest != nil && latest.slack == 0 && covers(latest) {
+		return latest
+	}
+	runs := named.node.byTime
+	if next := sort.Search(len(runs), func(i int) bool { return runs[i].start > r.start }); isAgent && next < len(runs) {
+		return runs[next]
+	}
+	return named
+}
+
+// mendedSource returns the latest earlier run of a node in place of a named one that had not begun when r ended.
+func mendedSource(named, r *run) *run {
+	if named == nil || named.slack+r.slack > 0 || named.start <= r.end || r.link != mainLink {
+		return named
+	}
+	return cmp.Or(named.node.latestBefore(r), named)
 }
 
 // sourceRun returns the run that a source means.

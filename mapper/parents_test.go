@@ -105,3 +105,25 @@ func TestTypes(t *testing.T) {
 	}
 	Equal(t, "category", m.meta("Tagged", "n8n.node.category")+m.meta("Sheet", "n8n.node.category"), "Trigger Nodes")
 }
+
+func TestAStaleSourceIsMendedByTime(t *testing.T) {
+	at := func(start, length int64) Obj {
+		return Obj{"startTime": Began.UnixMilli() + start, "executionTime": length}
+	}
+	m := mapMade(t, NewWorkflow().Node("Agent", LangChain+"agent").Wire("Model", "Parser", "ai_languageModel").Wire("Tool", "Agent", "ai_tool").
+		Run("Parser", at(100, 800)).Run("Parser", at(2100, 2500)).
+		Run("Model", From("Parser", 0), at(150, 700)).Run("Model", From("Parser", 0), at(2150, 2400)).
+		Run("Agent", at(5000, 100)).Run("Agent", at(6000, 100)).
+		Run("Tool", From("Agent", 0), at(4900, 50)).Run("Tool", From("Agent", 0), at(5500, 50)).
+		Run("Next", From("Agent", 1), at(5200, 50)))
+	parents := m.parents()
+	Equal(t, "parents", []string{parents["Model#0"], parents["Model#1"], parents["Tool#0"], parents["Tool#1"], parents["Next#0"]},
+		[]string{"Parser#0", "Parser#1", "Agent#0", "Agent#1", "Agent#0"})
+}
+
+func TestStoringIsNeitherRetrievalNorEvaluation(t *testing.T) {
+	Equal(t, "an insert", mapRow(t, N8N2Long, 1011).span("Insert Documents").Type, models.TypeSpan)
+	m := mapRow(t, N8N2Long, 1025)
+	Equal(t, "types", []models.SpanType{m.span("Set Outputs").Type, m.span("Similarity").Type}, []models.SpanType{"span", "evaluator"})
+	Equal(t, "scores", m.span("Own Metrics").Scores, []models.Score{{Name: "length", Value: 27}})
+}

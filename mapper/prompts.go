@@ -19,16 +19,18 @@ type managedPrompt struct {
 }
 
 // linkPrompts links each generation to the Langfuse prompt that was fetched upstream of it.
-func linkPrompts(g *graph, steps []step, chats []*chat.Exchange, out *payload.Writer) {
+func linkPrompts(g *graph, steps []step, calls [][]call, chats []*chat.Exchange, out *payload.Writer) {
 	const maxPrompts = 200
-	if !slices.ContainsFunc(steps, func(s step) bool { return s.call != nil }) {
+	if !slices.ContainsFunc(steps, func(s step) bool { return s.callsModel }) {
 		return
 	}
 	var fetched []managedPrompt
 	for _, r := range g.runs {
-		if step := steps[r.at]; step.spanType == models.TypeGeneration && len(fetched) > 0 {
+		if steps[r.at].spanType == models.TypeGeneration && len(fetched) > 0 {
 			if p := g.choosePrompt(r, chats[r.at], fetched); p != nil {
-				step.call.PromptName, step.call.PromptVersion = out.Clean(p.name, maxName), p.version
+				for i := range calls[r.at] {
+					calls[r.at][i].PromptName, calls[r.at][i].PromptVersion = out.Clean(p.name, maxName), p.version
+				}
 			}
 		}
 		for item := range g.items(r.Output) {

@@ -1,13 +1,12 @@
 package mapper
 
 import (
-	"cmp"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
 
 	"github.com/n8ntrace/n8ntrace/internal/safetext"
+	"github.com/n8ntrace/n8ntrace/internal/tokens"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -18,6 +17,9 @@ type nodeKind struct {
 	provider string
 	calls    callAbility
 	ai       bool
+	http     bool // it sends the request that its parameters spell out
+	// messagesAgent is set for the node that talks to n8n's Agents, which are not the agents of workflows.
+	messagesAgent bool
 }
 
 // A callAbility says how far usage in a node's output can be the node's own.
@@ -77,47 +79,16 @@ var (
 	}
 )
 
-type provider struct{ marker, name string }
-
-// providers holds the markers that make a node type a model call, with OpenTelemetry's name for the provider.
-// The first that the type contains decides.
-var providers = []provider{
-	{"azureopenai", "azure.ai.openai"},
-	{"openai", "openai"},
-	{"anthropic", "anthropic"},
-	{"vertex", "gcp.vertex_ai"},
-	{"gemini", "gcp.gemini"},
-	{"mistral", "mistral_ai"},
-	{"groq", "groq"},
-	{"cohere", "cohere"},
-	{"deepseek", "deepseek"},
-	{"ollama", "ollama"},
-	{"openrouter", "openrouter"},
-	{"bedrock", "aws.bedrock"},
-	{"huggingface", "huggingface"},
-	{"xai", "x_ai"},
-	{"limescape", "limescape"},
-	{"lmchat", ""},
-}
-
-// callAbilities lists the nodes that are known to make requests or not to, by name without a trailing "tool".
+// callAbilities lists the nodes that differ from the rule, by name without a trailing "tool". The rule is that n8n's
+// ordinary nodes never call a model, and that others may.
 var callAbilities = map[string]callAbility{
-	"httprequest": callsDirect, "toolhttprequest": callsDirect, "perplexity": callsDirect,
+	"httprequest": callsDirect, "toolhttprequest": callsDirect,
 
 	"code": runsCode, "toolcode": runsCode, "function": runsCode, "functionitem": runsCode, "aitransform": runsCode,
 
-	"modelselector": neverCalls, "set": neverCalls, "noop": neverCalls, "if": neverCalls, "switch": neverCalls, "filter": neverCalls,
-	"merge": neverCalls, "limit": neverCalls, "sort": neverCalls, "splitinbatches": neverCalls, "splitout": neverCalls,
-	"aggregate": neverCalls, "summarize": neverCalls, "itemlists": neverCalls, "removeduplicates": neverCalls,
-	"renamekeys": neverCalls, "comparedatasets": neverCalls, "wait": neverCalls, "respondtowebhook": neverCalls,
-	"executiondata": neverCalls, "extractfromfile": neverCalls, "memorymanager": neverCalls,
-	"n8n": neverCalls, "datatable": neverCalls, "postgres": neverCalls, "mysql": neverCalls, "microsoftsql": neverCalls,
-	"mongodb": neverCalls, "redis": neverCalls, "supabase": neverCalls, "airtable": neverCalls, "googlesheets": neverCalls,
-	"googlebigquery": neverCalls, "googlefirebasecloudfirestore": neverCalls, "googlefirebaserealtimedatabase": neverCalls,
-	"notion": neverCalls, "nocodb": neverCalls, "baserow": neverCalls, "seatable": neverCalls, "microsoftexcel": neverCalls,
-	"elasticsearch": neverCalls, "snowflake": neverCalls, "awsdynamodb": neverCalls, "azurecosmosdb": neverCalls,
-	"timescaledb": neverCalls, "questdb": neverCalls, "cratedb": neverCalls, "oracledatabase": neverCalls,
-	"kafka": neverCalls, "rabbitmq": neverCalls, "xml": neverCalls, "datetime": neverCalls, "crypto": neverCalls,
+	"messageanagent": mayCall, "awslambda": mayCall, "databricks": mayCall, "jinaai": mayCall, "airtop": mayCall,
+
+	"modelselector": neverCalls, "memorymanager": neverCalls, "chat": neverCalls,
 }
 
 // A kindCache remembers what each node type means. An n8n has some hundreds of them.
@@ -146,12 +117,15 @@ func classify(nodeType string) nodeKind {
 		name: lower[strings.LastIndexByte(lower, '.')+1:],
 		ai:   strings.Contains(lower, "n8n-nodes-langchain."),
 	}
-	kind.spanType, kind.calls = typeByName(kind.name), callAbilities[strings.TrimSuffix(kind.name, "tool")]
-	if kind.spanType == models.TypeEvent {
+	plain := strings.TrimSuffix(kind.name, "tool")
+	kind.spanType, kind.messagesAgent = typeByName(kind.name), plain == "messageanagent"
+	ability, listed := callAbilities[plain]
+	kind.calls, kind.http = ability, ability == callsDirect
+	if !listed && strings.HasPrefix(lower, "n8n-nodes-base.") || kind.spanType == models.TypeEvent {
 		kind.calls = neverCalls
 	}
-	if i := slices.IndexFunc(providers, func(p provider) bool { return strings.Contains(lower, p.marker) }); i >= 0 {
-		kind.provider, kind.calls = providers[i].name, callsDirect
+	if provider := tokens.ProviderIn(lower); (provider != "" || strings.Contains(lower, "lmchat")) && kind.spanType != models.TypeEvent {
+		kind.provider, kind.calls = provider, callsDirect
 		switch {
 		case strings.Contains(lower, "embedding"):
 			kind.spanType = models.TypeEmbedding
@@ -172,17 +146,4 @@ func typeByName(name string) models.SpanType {
 		}
 	}
 	return ""
-}
-
-// declaredType is a run's type before its usage is looked at.
-func (r *run) declaredType() models.SpanType {
-	kind := r.node.kind
-	switch {
-	case r.link == toolLink && kind.spanType != models.TypeAgent:
-		return models.TypeTool
-	case kind.spanType != "":
-		return kind.spanType
-	default: // the connection says more than the category
-		return cmp.Or(typesByLink[r.link], typesByCategory[r.node.Category], models.TypeSpan)
-	}
 }

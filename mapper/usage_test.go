@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/google/uuid"
+
 	. "github.com/n8ntrace/n8ntrace/internal/testkit"
 	"github.com/n8ntrace/n8ntrace/mapper"
 	"github.com/n8ntrace/n8ntrace/models"
@@ -103,6 +105,133 @@ func TestEachCallIsChargedOnce(t *testing.T) {
 	}
 }
 
+func TestWhetherARequestMadeACall(t *testing.T) {
+	const counts = `"usage":{"prompt_tokens":10,"completion_tokens":5}`
+	const reply, row = `{"id":"a","model":"m","choices":[{}],` + counts + `}`, `{"day":"2026-09-01","model":"m",` + counts + `}`
+	for _, c := range []struct {
+		method, url, output string
+		charged             bool
+	}{
+		{"", "https://ledger.example/days", row, false},
+		{"GET", "https://api.openai.com/v1/responses/resp_1", reply, false},
+		{"PUT", "https://store.example/a", reply, false},
+		{"POST", "https://ledger.example/find", row, false},
+		{"POST", "https://db.example/rest/v1/answers", reply, false},
+		{"POST", "https://n8n.example/webhook/ask", reply, false},
+		{"POST", "https://gateway.example/ask", reply, true},
+		{"POST", "https://gateway.example/ask", `{"answer":"Shelf B.",` + counts + `}`, true},
+		{"POST", "https://api.openai.com/v1/audio/transcriptions", `{` + counts + `}`, true},
+		{"={{ $json.method }}", "={{ $json.url }}", reply, true},
+		{"POST", "={{ $env.BASE }}/v1/chat/completions", JSON(Obj{"data": "data: " + reply + "\n\ndata: [DONE]\n"}), true},
+	} {
+		parameters := Obj{"url": c.url}
+		if c.method != "" {
+			parameters["method"] = c.method
+		}
+		m := mapMade(t, NewWorkflow().Node("N", Base+"httpRequest", Obj{"parameters": parameters}).Run("N", Out(Decode(c.output))))
+		Equal(t, c.method+" "+c.url+" "+c.output, []bool{m.charges()["N#0"] == "10/5/15", m.span("N").Call != nil}, []bool{c.charged, c.charged})
+	}
+}
+
+func post(url string) Obj { return Obj{"parameters": Obj{"method": "POST", "url": url}} }
+
+func TestACallInTheBackgroundIsChargedWhereItIsFirstFetched(t *testing.T) {
+	m := mapMade(t, NewWorkflow().Node("Start", Base+"httpRequest", post("https://api.openai.com/v1/responses")).
+		Node("Poll", Base+"httpRequest", Obj{"parameters": Obj{"url": "=https://api.openai.com/v1/responses/{{ $json.id }}"}}).
+		Run("Start", Out(Obj{"id": "a", "status": "queued"})).Run("Poll", From("Start", 0), Out(response("a"))).Run("Poll", From("Poll", 0), Out(response("a"))))
+	Equal(t, "charges", m.charges(), map[string]string{"Poll#0": "10/5/15"})
+	Equal(t, "the request that started it", m.span("Start").Call, nil)
+}
+
+func TestCodeThatOnlyComputesStandsInForNoCallButASilentOne(t *testing.T) {
+	for first, want := range map[string]string{"n8n": "", "postgres": "", "readWriteFile": "", "webhook": "", "httpRequest": "7/1/8"} {
+		m := mapMade(t, NewWorkflow().Node("First", Base+first, post("https://gateway.example/ask")).
+			Node("Code", Base+"code", Obj{"parameters": Obj{"jsCode": "return pick($json)"}}).
+			Run("First", Out(Obj{"in": 7, "out": 1})).Run("Code", From("First", 0), Out(Obj{"tokenUsage": Obj{"input": 7, "output": 1}})))
+		Equal(t, "after "+first, m.charges()["Code#0"], want)
+	}
+}
+
+func TestTheChunksOfAStreamAreOneCall(t *testing.T) {
+	chunk := func(item, output int) Obj {
+		return Obj{"pairedItem": Obj{"item": item}, "json": Obj{"candidates": []Obj{{}}, "usageMetadata": Obj{"promptTokenCount": 800, "candidatesTokenCount": output}}}
+	}
+	items := Obj{"data": Obj{"main": [][]Obj{{chunk(0, 10), chunk(0, 60), chunk(1, 70), chunk(1, 80)}}}}
+	for method, want := range map[string]string{"streamGenerateContent": "1600/140/1740", "generateContent": "3200/220/3420"} {
+		m := mapMade(t, NewWorkflow().Node("N", Base+"httpRequest", post("https://generativelanguage.googleapis.com/v1beta/models/gemini-2.5-flash:"+method)).Run("N", items))
+		call := m.span("N").Call
+		Equal(t, method, []string{m.charges()["N#0"], call.Model, call.Provider}, []string{want, "gemini-2.5-flash", "gcp.gemini"})
+	}
+}
+
+func TestARunWithSeveralModelsHasAChildForEach(t *testing.T) {
+	reply := func(id, model string, cost float64) Obj {
+		return Obj{"id": id, "model": model, "choices": []Obj{{}}, "usage": Obj{"prompt_tokens": 10, "completion_tokens": 5, "cost": cost}}
+	}
+	m := mapMade(t, NewWorkflow().Node("N", Base+"httpRequest", post("https://openrouter.ai/api/v1/chat/completions")).
+		Run("N", Out(reply("a", "small", 0.25), reply("b", "large", 2), reply("c", "small", 0.5))))
+	Equal(t, "charges", m.charges(), map[string]string{"N (small)#0": "20/10/30", "N (large)#0": "10/5/15"})
+	parent, small := m.span("N"), m.span("N (small)")
+	Equal(t, "the parent", []any{parent.Type, parent.Call == nil}, []any{models.TypeSpan, true})
+	seeded := uuid.NewSHA1(uuid.MustParse("2bf09491-06e6-55d7-bb29-ec029c5e83ba"), []byte("1:N:0:small"))
+	Equal(t, "a child", []any{small.ID, small.ParentID, small.Type, small.Call.Provider, small.Call.Cost},
+		[]any{models.SpanID(seeded[:8]), parent.ID, models.TypeGeneration, "openrouter", models.Cost{USD: 0.75, Origin: models.CostStated}})
+}
+
+func TestProvidersNodesByOperation(t *testing.T) {
+	for operation, want := range map[[2]string]string{
+		{"file", "upload"}: "span", {"assistant", "list"}: "span", {"assistant", "create"}: "span", {"conversation", "create"}: "span",
+		{"assistant", "message"}: "generation  ", {"audio", "transcribe"}: "generation transcription whisper-1",
+		{"image", "generate"}: "generation image_generation ", {"text", "classify"}: "generation moderation ",
+	} {
+		span := mapMade(t, NewWorkflow().Node("N", LangChain+"openAi", Obj{"parameters": Obj{"resource": operation[0], "operation": operation[1]}}).Run("N")).span("N")
+		got := string(span.Type)
+		if span.Call != nil {
+			got += " " + span.Call.Operation + " " + span.Call.Model
+		}
+		Equal(t, fmt.Sprint(operation), got, want)
+	}
+}
+
+func TestTheModelThatAnsweredBeatsAnAlias(t *testing.T) {
+	m := mapMade(t, NewWorkflow().Node("M", LangChain+"lmChatOpenAi").Run("M", Obj{
+		"inputOverride": Items("ai_languageModel", Obj{"options": Obj{"model": "helpdesk", "configuration": Obj{"baseURL": "https://api.groq.com/openai/v1"}}}),
+		"data": Items("ai_languageModel", Decode(`{"response":{"generations":[[{"text":"a","generationInfo":{"model_name":"llama-3","finish_reason":"stopstop"}}]]},
+			"tokenUsage":{"promptTokens":3,"completionTokens":1,"cost":0.5}}`)),
+	}))
+	call := m.span("M").Call
+	Equal(t, "the call", []any{call.Model, call.RequestedModel, call.Provider, call.FinishReason, call.Cost.USD}, []any{"llama-3", "helpdesk", "groq", "stop", 0.5})
+	Equal(t, "a reply's id", mapRow(t, N8N2, 28).span("Call Chat Completions").Call.ResponseID[:8], "chatcmpl")
+}
+
+func TestACallWithoutCountsSaysWhyAndLetsNoBackendGuess(t *testing.T) {
+	simplified := mapRow(t, N8N1, 19).span("Message a model (simplified)")
+	Equal(t, "usage", simplified.Call.Usage, &models.Usage{})
+	for want, span := range map[string]*models.Span{
+		"simplified_output": simplified,
+		"responses_api":     mapRow(t, N8N2, 3).span("OpenAI Chat Model"),
+		"embeddings_node":   mapRow(t, N8N2, 29).span("Embeddings OpenAI"),
+		"crash":             mapRow(t, N8N2, 68).span("OpenAI Chat Model"),
+		"":                  mapRow(t, N8N2, 4).span("OpenAI Chat Model"),
+	} {
+		Equal(t, span.Name, metadata(span)["n8n.usage.lost"], want)
+	}
+}
+
+func TestOnlyAnAgentInsideItsNodeIsChargedThere(t *testing.T) {
+	answer := func(parameters Obj, session any) mapped {
+		output := Out(Obj{"text": "Hi", "usage": Obj{"promptTokens": 30, "completionTokens": 7, "totalTokens": 37}, "session": session})
+		return mapMade(t, NewWorkflow().Node("N", Base+"messageAnAgent", Obj{"parameters": parameters}).Node("Next", "acme.pass").
+			Run("N", output).Run("Next", From("N", 0), output))
+	}
+	stored := answer(Obj{"agentId": "a"}, Obj{"threadId": "thread-1"})
+	Equal(t, "a stored agent", []any{len(stored.charges()), stored.span("N").Type, stored.meta("N", "n8n.agent.thread_id")}, []any{0, models.TypeAgent, "thread-1"})
+
+	inline := answer(Obj{"agentSource": "inline", "inlineAgent": Obj{"config": Obj{"model": "google/gemini-2.5-pro"}}}, nil)
+	Equal(t, "an inline agent", inline.charges(), map[string]string{"N#0": "30/7/37"})
+	Equal(t, "its model", inline.span("N").Call.Provider+" "+inline.span("N").Call.Model, "gcp.gemini gemini-2.5-pro")
+}
+
 func TestALongLoopInALargeWorkflowLosesNoCall(t *testing.T) {
 	w := NewWorkflow().Node("Call", Base+"httpRequest").Wire("0", "Call", "main")
 	for i := range 1000 {
@@ -139,7 +268,7 @@ func TestCallsThatAreNotOwedSendZeros(t *testing.T) {
 		}
 	}
 	Equal(t, "a retry's own run", mapRow(t, N8N2, 55).meta("Send Note", "n8n.node.inherited"), "")
-	Equal(t, "an embedding without counts", mapRow(t, N8N2, 29).span("Embeddings OpenAI").Call.Usage, &models.Usage{})
+	Equal(t, "an embedding without counts", mapWith(t, mapper.Options{NoRecount: true}, N8N2.Records(t)[29]).span("Embeddings OpenAI").Call.Usage, &models.Usage{})
 }
 
 func TestEmbeddingWithUsage(t *testing.T) {

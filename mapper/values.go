@@ -4,6 +4,7 @@ import (
 	"iter"
 	"strings"
 
+	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -67,4 +68,45 @@ func literalParts(template string) (parts []string) {
 		}
 	}
 	return parts
+}
+
+// visitStrings calls visit for each string in a value, until it returns false or so many values have been looked at.
+func visitStrings(root models.Value, limit int, visit func(string) bool) {
+	var walk func(models.Value) bool
+	walk = func(v models.Value) bool {
+		if limit--; limit < 0 || v.IsString() && !visit(v.Text()) {
+			return false
+		}
+		for _, item := range v.Items() {
+			if !walk(item) {
+				return false
+			}
+		}
+		for _, member := range v.Members() {
+			if !walk(member) {
+				return false
+			}
+		}
+		return true
+	}
+	walk(root)
+}
+
+// quote returns clean text as a JSON string.
+func quote(text string) string { return string(jsondoc.AppendQuoted(nil, text)) }
+
+// jsonList returns JSON texts as a JSON list, or "" if there are none.
+func jsonList(items []string) string {
+	if len(items) == 0 {
+		return ""
+	}
+	return "[" + strings.Join(items, ",") + "]"
+}
+
+// put sets an entry of a map that is made on first use, as most executions never need it.
+func put[K comparable, V any](m *map[K]V, key K, value V) {
+	if *m == nil {
+		*m = map[K]V{}
+	}
+	(*m)[key] = value
 }

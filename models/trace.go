@@ -22,6 +22,8 @@ func (id SpanID) String() string { return hex.EncodeToString(id[:]) }
 type Trace struct {
 	ID          TraceID
 	ExecutionID int64
+	// SharedID is set when the workflow chose the ID. Other executions and applications may then have spans in the trace.
+	SharedID bool
 	// Key names a trace that is no execution, as "assistant:<run id>:<n>" or "agent:<id>". Its ExecutionID is 0.
 	Key string
 

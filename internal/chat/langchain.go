@@ -27,5 +27,13 @@ func ReadGenerations(generations models.Value) (answer *Message, finish string) 
 	answer = &Message{Role: Assistant, Text: only.Get("text").Text()}
 	answer.addParts(only.Get("message").Get("kwargs").Get("tool_calls"))
 	info := only.Get("generationInfo")
-	return answer, jsondoc.First(info.Get("finish_reason"), info.Get("finishReason")).Text()
+	return answer, Undoubled(jsondoc.First(info.Get("finish_reason"), info.Get("finishReason"), info.Get("done_reason")).Text())
+}
+
+// Undoubled mends a name that two chunks of a stream both had, which LangChain joins as it joins their text.
+func Undoubled(name string) string {
+	if half := name[:len(name)/2]; len(half) > 2 && name[len(half):] == half {
+		return half
+	}
+	return name
 }

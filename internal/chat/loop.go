@@ -47,11 +47,14 @@ func (e *Exchange) takeOver(earlier *Exchange, from int) {
 	}
 	var stated []ToolCall
 	for _, m := range e.Prompt[from:] {
-		stated = append(stated, m.Calls...)
+		for _, call := range m.Calls {
+			stated = append(stated, call.AsWritten())
+		}
 	}
 	if len(stated) > 0 {
 		earlier.Answer.Calls = stated
 	} else { // n8n 1 flattens OpenAI's tool calls to nothing
-		e.Prompt[from].Calls = earlier.Answer.Calls
+		e.Prompt[from].Calls, e.Prompt[from].CallsAdded = earlier.Answer.Calls, true
+		dropToolNames(e.Prompt[from:])
 	}
 }

@@ -8,7 +8,9 @@ import (
 )
 
 // extraKeys hold what a model said besides its message.
-var extraKeys = []string{"citations", "annotations", "groundingMetadata", "reasoning", "reasoning_content", "thinking", "refusal", "images"}
+var extraKeys = []string{
+	"citations", "annotations", "groundingMetadata", "reasoning", "reasoning_content", "thinking", "refusal", "images", "tool_plan",
+}
 
 // ReadReply reads a provider's reply. There is no answer where one message would leave out part of what the model said.
 func ReadReply(reply models.Value) (answer *Message, finish string) {
@@ -16,9 +18,10 @@ func ReadReply(reply models.Value) (answer *Message, finish string) {
 		return nil, ""
 	}
 	choice := jsondoc.First(reply.Get("choices").Index(0), reply.Get("candidates").Index(0), reply)
-	message := jsondoc.First(choice.Get("message"), choice)
+	message := jsondoc.First(choice.Get("message"), choice.Get("output").Get("message"), choice)
 	content := jsondoc.First(message.Get("content").Get("parts"), message.Get("content"), message.Get("output"))
-	finish = jsondoc.First(choice.Get("finish_reason"), choice.Get("finishReason"), choice.Get("stop_reason")).Text()
+	finish = jsondoc.First(choice.Get("finish_reason"), choice.Get("finishReason"), choice.Get("stop_reason"),
+		choice.Get("stopReason"), choice.Get("done_reason"), choice.Get("incomplete_details").Get("reason")).Text()
 
 	saysMore := slices.ContainsFunc(extraKeys, func(key string) bool {
 		extra := jsondoc.First(message.Get(key), choice.Get(key), reply.Get(key))
@@ -32,16 +35,4 @@ func ReadReply(reply models.Value) (answer *Message, finish string) {
 		return nil, finish
 	}
 	return answer, finish
-}
-
-// RoleNamed returns the role that a provider's name for one stands for.
-func RoleNamed(name string) string {
-	switch name {
-	case System, "developer":
-		return System
-	case Assistant, "model":
-		return Assistant
-	default:
-		return User
-	}
 }

@@ -66,7 +66,27 @@ func Split(flat string, verbatim []string) []Message {
 	for i := range messages {
 		messages[i].expand()
 	}
+	dropToolNames(messages)
 	return messages
+}
+
+// dropToolNames takes off the name that LangChain puts before a tool's result when it flattens one. The model is not sent it.
+func dropToolNames(messages []Message) {
+	var calls []ToolCall
+	for i := range messages {
+		m := &messages[i]
+		if m.Role != Tool {
+			calls = m.Calls
+			continue
+		}
+		if len(calls) == 0 {
+			continue
+		}
+		if name := calls[0].Name + ", "; strings.HasPrefix(m.Text, name) {
+			m.NameDropped, m.Text = m.Text[:len(name)], m.Text[len(name):]
+		}
+		calls = calls[1:]
+	}
 }
 
 // HasLabel reports whether a line of a text, other than its first, starts as a message would.

@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/n8ntrace/n8ntrace/internal/chat"
+	"github.com/n8ntrace/n8ntrace/models"
 )
 
 // overheads are the tokens that OpenAI's Responses API counts around the texts. They were fitted to real replies.
@@ -24,21 +25,29 @@ const maxArguments = 1 << 20
 
 // Answer counts what a model visibly wrote: its text and its tool calls, but no reasoning.
 func (c *Counter) Answer(model string, answer chat.Message) Count {
-	o := overheadsOf(model)
-	total := c.calls(o, answer.Calls)
+	return c.answer(overheadsOf(model), answer, models.Count{})
+}
+
+func (c *Counter) answer(o overheads, answer chat.Message, textTokens models.Count) (total Count) {
 	if answer.Text != "" {
-		total.add(c.Text(answer.Text))
-		total.N += o.text
+		if total.N = textTokens.N; total.N == 0 {
+			total = c.Text(answer.Text)
+		}
+		if len(answer.Calls) == 0 {
+			total.N += o.text
+		}
+	}
+	for _, call := range answer.Calls {
+		total.Add(c.toolCall(call))
+		total.N += o.call
 	}
 	return total
 }
 
-func (c *Counter) calls(o overheads, calls []chat.ToolCall) (total Count) {
-	for _, call := range calls {
-		arguments, whole := call.ArgumentsText(maxArguments)
-		total.add(c.Text(call.Name))
-		total.add(c.Text(arguments))
-		total.add(Count{N: o.call, Approximate: !whole})
-	}
+func (c *Counter) toolCall(call chat.ToolCall) Count {
+	arguments, whole := call.ArgumentsText(maxArguments)
+	total := Count{Approximate: !whole}
+	total.Add(c.Text(call.Name))
+	total.Add(c.Text(arguments))
 	return total
 }

@@ -19,7 +19,8 @@ type Count struct {
 	Approximate bool
 }
 
-func (c *Count) add(other Count) {
+// Add adds another count.
+func (c *Count) Add(other Count) {
 	c.N += other.N
 	c.Approximate = c.Approximate || other.Approximate
 }
@@ -51,10 +52,24 @@ const maxTokenized = 256 << 10
 // Counter counts the texts of one trace. The zero Counter is ready to use.
 type Counter struct {
 	bytes, tokens int // of what has been tokenized
+	// counted keeps the texts that each call of an agent repeats from using up the limit.
+	counted map[string]Count
 }
 
 // Text counts a text as a chat model does.
-func (c *Counter) Text(text string) Count { return c.count(&chatEncoding, text) }
+func (c *Counter) Text(text string) Count {
+	n, ok := c.counted[text]
+	if ok || text == "" {
+		return n
+	}
+	if n = c.count(&chatEncoding, text); !n.Approximate {
+		if c.counted == nil {
+			c.counted = map[string]Count{}
+		}
+		c.counted[text] = n
+	}
+	return n
+}
 
 // Embedded counts a text that was sent to an embedding model. LangChain sends its line breaks as spaces.
 func (c *Counter) Embedded(text string) Count {
@@ -74,7 +89,7 @@ func (c *Counter) count(e *encoding, text string) Count {
 	}
 	if rest := int64(len(text) - len(head)); rest > 0 {
 		c.bytes = maxTokenized
-		counted.add(Count{N: (rest*int64(c.tokens) + maxTokenized - 1) / maxTokenized, Approximate: true})
+		counted.Add(Count{N: (rest*int64(c.tokens) + maxTokenized - 1) / maxTokenized, Approximate: true})
 	}
 	return counted
 }

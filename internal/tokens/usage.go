@@ -1,35 +1,50 @@
-// Package tokens reads what providers and n8n say a model call used. It is pure, and knows nothing of workflows.
+// Package tokens reads what providers and n8n say that a model call used and cost, and tells a provider's address from
+// others. It is pure, and knows nothing of workflows.
 package tokens
 
 import (
-	"slices"
+	"strconv"
 
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
-	"github.com/n8ntrace/n8ntrace/internal/payload"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
 // A spelling is one way to name token counts.
 type spelling struct {
 	input, output, total string
-	// provider is set for a provider's own names, which alone make a "usage" key more than business data.
-	provider string
+	provider             string // the one that is known for these names
 }
 
-// spellings is in order of precedence.
-var spellings = []spelling{
+// ownSpellings are those of a tokenUsage object, in order of precedence. Some could name anything, were it not for that key.
+var ownSpellings = append([]spelling{
 	{"input", "output", "total", ""},
 	{"promptTokens", "completionTokens", "totalTokens", ""},
 	{"prompt", "completion", "total", ""},
 	{"totalInputTokens", "totalOutputTokens", "totalTokens", ""},
-	{"inputTokens", "outputTokens", "totalTokens", ""},
+}, providerSpellings...)
+
+// providerSpellings are those of the usage object in a provider's reply.
+var providerSpellings = []spelling{
 	{"prompt_tokens", "completion_tokens", "total_tokens", "openai"},
 	{"input_tokens", "output_tokens", "total_tokens", "openai"},
+	{"inputTokens", "outputTokens", "totalTokens", ""},
+	{"promptTokens", "completionTokens", "totalTokens", ""},
 	{"promptTokenCount", "candidatesTokenCount", "totalTokenCount", "gcp.gemini"},
-	{"prompt_eval_count", "eval_count", "", "ollama"},
+	{"prompt_token_count", "candidates_token_count", "total_token_count", "gcp.gemini"},
+	{"total_input_tokens", "total_output_tokens", "total_tokens", "gcp.gemini"},
 }
 
-// A detail is where a provider puts a cache or reasoning count.
+// looseSpellings are those of providers that keep their counts among other members.
+var looseSpellings = []spelling{
+	{"prompt_eval_count", "eval_count", "", "ollama"},
+	{"prompt_token_count", "generation_token_count", "", "aws.bedrock"},
+	{"inputTextTokenCount", "", "", "aws.bedrock"},
+	{"input_token_count", "generated_token_count", "", ""}, // watsonx
+	{"input_token_count", "output_token_count", "", ""},    // Replicate
+	{"tokens_evaluated", "tokens_predicted", "", ""},       // llama.cpp
+}
+
+// A detail is where a provider puts a count that is part of the input or the output.
 type detail struct {
 	object, key string
 	apart       bool // the provider leaves it out of its input or output count
@@ -41,189 +56,153 @@ var (
 		{object: "input_tokens_details", key: "cached_tokens"},
 		{object: "input_token_details", key: "cache_read"},
 		{key: "cachedContentTokenCount"},
+		{key: "cached_content_token_count"},
+		{key: "total_cached_tokens"},
 		{key: "prompt_cache_hit_tokens"},
+		{key: "cached_tokens"},
+		{key: "num_cached_tokens"},
+		{key: "cachedInputTokens"},
 		{key: "cache_read_input_tokens", apart: true},
+		{key: "cacheReadInputTokens", apart: true},
+		{key: "cacheReadInputTokenCount", apart: true},
 	}
 	cacheCreations = []detail{
+		{object: "prompt_tokens_details", key: "cache_write_tokens"},
+		{object: "prompt_tokens_details", key: "cache_creation_input_tokens"},
+		{object: "input_tokens_details", key: "cache_write_tokens"},
 		{object: "input_token_details", key: "cache_creation"},
 		{key: "cache_creation_input_tokens", apart: true},
+		{key: "cacheWriteInputTokens", apart: true},
+		{key: "cacheWriteInputTokenCount", apart: true},
+	}
+	toolResults = []detail{
+		{key: "toolUsePromptTokenCount", apart: true},
+		{key: "tool_use_prompt_token_count", apart: true},
 	}
 	reasonings = []detail{
 		{object: "completion_tokens_details", key: "reasoning_tokens"},
 		{object: "output_tokens_details", key: "reasoning_tokens"},
+		{object: "output_tokens_details", key: "thinking_tokens"},
 		{object: "output_token_details", key: "reasoning"},
+		{key: "reasoning_tokens"},
+		{key: "reasoningTokens"},
 		{key: "thoughtsTokenCount", apart: true},
+		{key: "thoughts_token_count", apart: true},
+		{key: "total_thought_tokens", apart: true},
 	}
 )
 
-// Keys are all the keys under which usage is looked for.
-var Keys = []string{"tokenUsage", "tokenUsageEstimate", "usage", "usageMetadata", "eval_count"}
-
-// A Report is the usage found in one place.
-type Report struct {
-	models.Usage
-	Stated   [2]int64 // input and output as they were written, before details were added
-	Provider string
-	// IsResponse is set when the usage is part of a provider's answer, and ResponseID when that has an id.
-	IsResponse bool
-	ResponseID string
-}
-
-func count(v models.Value) models.Count {
+// Count reads a number of tokens.
+func Count(v models.Value) models.Count {
 	if n, ok := v.Int(); ok && n >= 0 {
-		return models.Count{N: n, Known: true}
+		return known(n)
 	}
 	return models.Count{}
 }
 
-func Read(stored models.Value) (r Report, ok bool) {
-	if !stored.IsObject() {
+func known(n int64) models.Count { return models.Count{N: n, Known: true} }
+
+// Read reads a tokenUsage object, as n8n and its nodes write it.
+func Read(usage models.Value) (Report, bool) {
+	r, ok := read(usage, ownSpellings)
+	r.Evidence = Declared
+	return r, ok
+}
+
+func read(usage models.Value, spellings []spelling) (r Report, ok bool) {
+	if !usage.IsObject() {
 		return r, false
 	}
 	for _, s := range spellings {
 		if !r.Input.Known {
-			r.Input, r.Provider = count(stored.Get(s.input)), s.provider
+			if r.Input = Count(usage.Get(s.input)); r.Input.Known {
+				r.Provider = s.provider
+			}
 		}
-		if !r.Output.Known {
-			r.Output = count(stored.Get(s.output))
+		if !r.Output.Known && s.output != "" {
+			r.Output = Count(usage.Get(s.output))
 		}
-		if !r.Total.Known {
-			r.Total = count(stored.Get(s.total))
+		if !r.Total.Known && s.total != "" {
+			r.Total = Count(usage.Get(s.total))
 		}
 	}
-	if !r.Input.Known {
-		r.Provider = ""
+	if !r.Input.Known && !r.Output.Known && !r.Total.Known {
+		return r, false
 	}
-	r.Stated = [2]int64{r.Input.N, r.Output.N}
-
-	// Proxies put Anthropic's cache counts beside OpenAI's prompt_tokens, which includes them.
-	inclusive := stored.Get("prompt_tokens").Exists()
-	var readApart, createdApart, reasonedApart models.Count
-	r.CacheRead, readApart = readDetail(stored, cacheReads)
-	r.CacheCreation, createdApart = readDetail(stored, cacheCreations)
-	r.Reasoning, reasonedApart = readDetail(stored, reasonings)
-	if !inclusive {
-		r.Input = r.Input.Plus(readApart).Plus(createdApart)
-	}
-	if r.Reasoning.N > 0 && r.Total.N == r.Input.N+r.Output.N+r.Reasoning.N { // xAI uses OpenAI's names, but counts as Gemini does
-		reasonedApart = r.Reasoning
-	}
-	r.Output = r.Output.Plus(reasonedApart)
-	if !r.Total.Known {
-		r.Total = r.Input.Plus(r.Output)
-	}
-	return r, r.Total.Known
+	r.Stated, r.Cost = [2]int64{r.Input.N, r.Output.N}, readCost(usage)
+	addDetails(&r.Usage, usage)
+	r.completeTotal()
+	return r, true
 }
 
-// readDetail returns a count, and the same again if it is still to be added to the input or output.
-func readDetail(usage models.Value, places []detail) (n, apart models.Count) {
+func (r *Report) completeTotal() { r.Total = known(max(r.Total.N, r.Input.N+r.Output.N)) }
+
+// addDetails makes the input and output include all their parts. Proxies mix one provider's names with another's way of
+// counting, so where the numbers show which way it is, they decide.
+func addDetails(u *models.Usage, usage models.Value) {
+	var readApart, createdApart, reasonedApart bool
+	u.CacheRead, readApart = readDetail(usage, cacheReads)
+	u.CacheCreation, createdApart = readDetail(usage, cacheCreations)
+	u.Reasoning, reasonedApart = readDetail(usage, reasonings)
+	toolInput, _ := readDetail(usage, toolResults)
+	u.Input = u.Input.Plus(toolInput)
+
+	openAINames := usage.Get("prompt_tokens").Exists()
+	unexplained := func() int64 { return u.Total.N - u.Input.N - u.Output.N }
+	if n := u.Reasoning.N; n > 0 && (reasonedApart || n == unexplained() || n > u.Output.N) {
+		u.Output = u.Output.Plus(u.Reasoning)
+	}
+	apart := (readApart || createdApart) && !openAINames && (!u.Total.Known || unexplained() != 0)
+	if n := u.CacheRead.N + u.CacheCreation.N; n > 0 && (apart || n == unexplained() || n > u.Input.N) {
+		u.Input = u.Input.Plus(known(n))
+	}
+	// Behind OpenAI's names, Gemini shows its thinking only in the total.
+	if n := unexplained(); n > 0 && openAINames && u.Output.N > 0 && u.Reasoning.N == 0 {
+		u.Output.N, u.Reasoning = u.Output.N+n, known(n)
+	}
+}
+
+// readDetail returns the first count that is above zero, or else a zero that is stated.
+func readDetail(usage models.Value, places []detail) (n models.Count, apart bool) {
 	for _, place := range places {
 		object := usage
 		if place.object != "" {
 			object = usage.Get(place.object)
 		}
-		if n = count(object.Get(place.key)); n.Known {
-			if place.apart {
-				apart = n
-			}
-			break
+		if n = n.Plus(Count(object.Get(place.key))); n.N > 0 {
+			return n, place.apart
 		}
 	}
-	return n, apart
+	return n, false
 }
 
-func Add(a, b models.Usage) models.Usage {
-	return models.Usage{
-		Input:         a.Input.Plus(b.Input),
-		Output:        a.Output.Plus(b.Output),
-		Total:         a.Total.Plus(b.Total),
-		CacheRead:     a.CacheRead.Plus(b.CacheRead),
-		CacheCreation: a.CacheCreation.Plus(b.CacheCreation),
-		Reasoning:     a.Reasoning.Plus(b.Reasoning),
-		Estimated:     a.Estimated || b.Estimated,
+// readCost returns the cost that a usage object states, in US dollars.
+func readCost(usage models.Value) models.Cost {
+	const ticksPerDollar = 1e10 // xAI's unit
+	stated := usage.Get("cost")
+	usd, ok := amount(jsondoc.First(stated.Get("total_cost"), stated, usage.Get("totalCost"), usage.Get("estimated_cost")))
+	if !ok {
+		usd, ok = amount(usage.Get("cost_in_usd_ticks"))
+		usd /= ticksPerDollar
 	}
+	if !ok {
+		return models.Cost{}
+	}
+	if usage.Get("is_byok").IsTrue() { // with the user's own key, OpenRouter's cost is only its fee
+		upstream, _ := amount(usage.Get("cost_details").Get("upstream_inference_cost"))
+		usd += upstream
+	}
+	return models.Cost{USD: usd, Origin: models.CostStated}
 }
 
-// Body unwraps an HTTP Request node's full response.
-func Body(json models.Value) models.Value {
-	if json.Get("statusCode").Exists() && json.Get("body").IsObject() {
-		return json.Get("body")
+// amount reads a number, also from a string, as gateways write it. Its upper limit keeps every sum finite.
+func amount(v models.Value) (float64, bool) {
+	if !v.Exists() {
+		return 0, false
 	}
-	return json
-}
-
-// A Finder searches the items of one execution.
-type Finder struct {
-	searched jsondoc.Marks
-	found    map[models.Value]models.Value
-}
-
-// InItem returns the usage in an item's json: n8n's, a provider's, or n8n's estimate.
-func (f *Finder) InItem(json models.Value) (Report, bool) {
-	if r, ok := Read(json.Get("tokenUsage")); ok {
-		return r, true
+	f, err := strconv.ParseFloat(jsondoc.Literal(v), 64)
+	if err != nil || !(0 <= f && f < 1e18) {
+		return 0, false
 	}
-	if r, ok := responseUsage(Body(json)); ok {
-		return r, true
-	}
-	if r, ok := Read(f.tokenUsage(json, 0)); ok {
-		return r, true
-	}
-	r, ok := Read(json.Get("tokenUsageEstimate"))
-	r.Estimated = true
-	return r, ok
-}
-
-func responseUsage(response models.Value) (Report, bool) {
-	usage := jsondoc.First(response.Get("usage"), response.Get("usageMetadata"))
-	if response.Get("eval_count").Exists() { // Ollama has no object for its counts
-		usage = response
-	}
-	r, ok := Read(usage)
-	if !ok || r.Provider == "" {
-		return Report{}, false
-	}
-	if response.Get("type").Text() == "message" {
-		r.Provider = "anthropic"
-	}
-	r.IsResponse = HasEmbeddings(response) || response.Get("message").Get("role").Exists() ||
-		slices.ContainsFunc([]string{"choices", "candidates", "content", "output"}, func(key string) bool { return response.Get(key).IsArray() })
-	r.ResponseID = jsondoc.First(response.Get("id"), response.Get("responseId")).Text()
-	return r, r.IsResponse || jsondoc.First(response.Get("model"), response.Get("modelVersion")).IsString()
-}
-
-func HasEmbeddings(response models.Value) bool {
-	return response.Get("data").Index(0).Get("embedding").Exists()
-}
-
-// tokenUsage returns the first tokenUsage at any depth. Each container is searched once for the whole execution,
-// since values are shared and can contain themselves.
-func (f *Finder) tokenUsage(v models.Value, depth int) (found models.Value) {
-	if v.Len() == 0 || depth == payload.MaxDepth {
-		return found
-	}
-	if !f.searched.Add(v) {
-		return f.found[v]
-	}
-	for _, item := range v.Items() {
-		if found = f.tokenUsage(item, depth+1); found.Exists() {
-			break
-		}
-	}
-	for key, member := range v.Members() {
-		if key == "tokenUsage" && member.IsObject() {
-			found = member
-			break
-		}
-		if !found.Exists() && key != "runData" { // that is another execution, fetched from n8n's API
-			found = f.tokenUsage(member, depth+1)
-		}
-	}
-	if found.Exists() {
-		if f.found == nil {
-			f.found = map[models.Value]models.Value{}
-		}
-		f.found[v] = found
-	}
-	return found
+	return f, true
 }

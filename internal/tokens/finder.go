@@ -1,0 +1,84 @@
+package tokens
+
+import (
+	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"github.com/n8ntrace/n8ntrace/internal/payload"
+	"github.com/n8ntrace/n8ntrace/models"
+)
+
+// Finder searches the items of one stored text. The zero Finder is ready to use.
+type Finder struct {
+	replies, nested mention
+	searched        jsondoc.Marks
+	found           map[models.Value]models.Value
+}
+
+// A mention remembers whether the stored text has some keys at all, which is far quicker to learn than where.
+type mention struct{ asked, found bool }
+
+func (m *mention) in(v models.Value, keys ...string) bool {
+	if !m.asked {
+		m.asked, m.found = true, jsondoc.Mentions(v, keys...)
+	}
+	return m.found
+}
+
+// InItem returns the usage in an item's json: n8n's, a provider's, or n8n's estimate.
+func (f *Finder) InItem(json models.Value) (r Report, ok bool) {
+	if json.Len() == 0 {
+		return r, false
+	}
+	if r, ok = Read(json.Get("tokenUsage")); ok {
+		r.Model = ModelOf(json)
+		return r, true
+	}
+	reply, inReply := Report{}, false
+	if f.replies.in(json, replyKeys...) {
+		if reply, inReply = InProviderReply(Body(json)); reply.Evidence > Bare {
+			return reply, true
+		}
+	}
+	if f.nested.in(json, "tokenUsage") {
+		if r, ok = Read(f.tokenUsage(json, 0)); ok {
+			r.Model = ModelOf(json)
+			return r, true
+		}
+	}
+	if r, ok = Read(json.Get("tokenUsageEstimate")); ok {
+		r.Estimated = true
+		return r, true
+	}
+	return reply, inReply
+}
+
+// tokenUsage returns the first tokenUsage at any depth. Each container is searched once for the whole execution,
+// since values are shared and can contain themselves.
+func (f *Finder) tokenUsage(v models.Value, depth int) (found models.Value) {
+	if v.Len() == 0 || depth == payload.MaxDepth {
+		return found
+	}
+	if !f.searched.Add(v) {
+		return f.found[v]
+	}
+	for _, item := range v.Items() {
+		if found = f.tokenUsage(item, depth+1); found.Exists() {
+			break
+		}
+	}
+	for key, member := range v.Members() {
+		if key == "tokenUsage" && member.IsObject() {
+			found = member
+			break
+		}
+		if !found.Exists() && key != "runData" { // that is another execution, fetched from n8n's API
+			found = f.tokenUsage(member, depth+1)
+		}
+	}
+	if found.Exists() {
+		if f.found == nil {
+			f.found = map[models.Value]models.Value{}
+		}
+		f.found[v] = found
+	}
+	return found
+}

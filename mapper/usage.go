@@ -1,0 +1,240 @@
+package mapper
+
+import (
+	"slices"
+
+	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"github.com/n8ntrace/n8ntrace/internal/tokens"
+	"github.com/n8ntrace/n8ntrace/models"
+)
+
+// A modelUsage is what one run used of one model.
+type modelUsage struct {
+	tokens.Report
+	replies []models.Value // the json of the items that report it
+}
+
+// A usageKey identifies usage well enough to know it again in a later node's output.
+type usageKey struct {
+	counts     [2]int64
+	responseID string
+}
+
+// A usageReader tells the calls that a run made from the copies in its output. It is given the runs in order.
+type usageReader struct {
+	*graph
+	finder tokens.Finder
+
+	// unread has the runs that make no call. Their outputs matter only once another's may be a copy.
+	unread    []*run
+	seen      map[usageKey][]*node
+	reporters []*node         // the nodes in whose output any usage was seen
+	silent    map[*node]bool  // the nodes that may have made a call, and reported none
+	started   map[string]bool // the ids of calls that run in the background
+}
+
+// own returns the usage of the calls that a run made, by model.
+func (u *usageReader) own(r *run) []modelUsage {
+	if !r.mayCall() {
+		u.unread = append(u.unread, r)
+		return nil
+	}
+	var usages []modelUsage
+	for _, call := range u.calls(r) {
+		usages = u.addByModel(usages, call)
+	}
+	if summed, ok := tokens.Read(r.Metadata.Get("tokenUsage")); ok {
+		usages = withEarlierRounds(usages, summed)
+		u.note(r.node, summed)
+	}
+
+	var total tokens.Report // a later node may show the sum
+	for i := range usages {
+		total.Add(usages[i].Report)
+	}
+	if len(usages) > 0 {
+		u.note(r.node, total)
+	} else if r.node.kind.calls != runsCode && r.node.request().shows(tokens.InReply) {
+		put(&u.silent, r.node, true)
+	}
+	return usages
+}
+
+func (r *run) mayCall() bool {
+	switch {
+	case r.node.kind.calls == neverCalls, r.node.Disabled, r.callsWorkflow(), r.messagesStoredAgent():
+		return false
+	case r.link != mainLink && r.link != modelLink && r.link != embeddingLink && r.link != toolLink:
+		return false // a memory holds earlier answers, with their counts
+	default: // or else its model's runs have the calls
+		return !slices.ContainsFunc(r.helpers, func(h *run) bool { return h.link == modelLink })
+	}
+}
+
+// A reportedCall is one call, with the item that reports it. For a stream, that is the last.
+type reportedCall struct {
+	tokens.Report
+	item models.Value
+}
+
+// calls returns the calls in a run's output that are its own.
+func (u *usageReader) calls(r *run) (calls []reportedCall) {
+	var byID map[string]int
+	for item := range u.items(r.Output) {
+		found, ok := u.inItem(r, item.Get("json"))
+		if !ok {
+			continue
+		}
+		call := reportedCall{found, item}
+		isOwn := r.link == modelLink || u.isOwn(r, call)
+		u.note(r.node, found)
+
+		earlier, sameID := byID[found.ResponseID]
+		if !sameID {
+			earlier = len(calls) - 1
+		}
+		switch {
+		case !isOwn:
+		case earlier >= 0 && r.link != modelLink && call.continues(calls[earlier], r.node.request().Streams):
+			calls[earlier].Update(found)
+			calls[earlier].item = item
+		default:
+			if found.ResponseID != "" {
+				put(&byID, found.ResponseID, len(calls))
+			}
+			calls = append(calls, call)
+		}
+	}
+	return calls
+}
+
+// continues reports whether two items are chunks of one call, or the same reply twice.
+func (c reportedCall) continues(earlier reportedCall, streams bool) bool {
+	sameInput := c.Stated[0] == earlier.Stated[0] || !c.Input.Known
+	switch {
+	case c.ResponseID != earlier.ResponseID:
+		return false
+	case c.ResponseID != "":
+		return sameInput || streams
+	default:
+		return streams && sameInput && c.Stated[1] >= earlier.Stated[1] && pairedItem(c.item) == pairedItem(earlier.item)
+	}
+}
+
+// pairedItem returns the index of the input item from which an item was made.
+func pairedItem(item models.Value) int64 {
+	paired := item.Get("pairedItem")
+	index, _ := jsondoc.First(paired.Get("item"), paired.Index(0).Get("item"), paired).Int()
+	return index
+}
+
+func (u *usageReader) inItem(r *run, json models.Value) (tokens.Report, bool) {
+	found, ok := u.finder.InItem(json)
+	if ok || r.node.kind.calls != callsDirect || r.link == modelLink || !r.node.request().shows(tokens.InReply) {
+		return found, ok
+	}
+	if id := tokens.Started(tokens.Body(json)); id != "" {
+		put(&u.started, id, true)
+	}
+	if text := tokens.BodyText(json); text.Exists() && u.spend(jsondoc.Size(text)) {
+		return tokens.InText(text.Text())
+	}
+	return found, false
+}
+
+// isOwn decides by the request and the reply, and by what earlier nodes reported.
+func (u *usageReader) isOwn(r *run, call reportedCall) bool {
+	if u.started[call.ResponseID] && r.node.request().fetches {
+		delete(u.started, call.ResponseID)
+		return true
+	}
+	if !r.node.request().shows(call.Evidence) {
+		return false
+	}
+	u.readUnread()
+	upstream := u.upstream(r.node)
+	isUpstream := func(n *node) bool { return upstream[n] }
+	isOther := func(n *node) bool { return n != r.node }
+	withID := u.seen[usageKey{call.Stated, call.ResponseID}]
+
+	// A node that fetched a file, or failed and went on, keeps the json that it was given.
+	keepsInput := call.item.Get("binary").Len() > 0 || call.item.Get("json").Get("error").Exists()
+	answered := r.node.kind.calls == callsDirect && (call.Evidence == tokens.InReply || r.node.request().runsModel())
+	switch {
+	case answered && !keepsInput, r.node.kind.messagesAgent:
+		// Two calls can have the same counts, but not the same id.
+		return call.ResponseID == "" || !slices.ContainsFunc(withID, isUpstream)
+	case r.node.kind.calls == runsCode && onlyComputes(r.node):
+		// Code can read any node's output, and sum or reshape it. It stands in for a call only where nothing else does.
+		return !slices.ContainsFunc(u.reporters, isOther) && u.followsSilentNode(upstream)
+	case call.ResponseID != "" && slices.ContainsFunc(withID, isOther):
+		return false
+	default:
+		return !slices.ContainsFunc(u.seen[usageKey{counts: call.Stated}], isUpstream)
+	}
+}
+
+func (u *usageReader) followsSilentNode(upstream map[*node]bool) bool {
+	for n := range u.silent {
+		if upstream[n] {
+			return true
+		}
+	}
+	return false
+}
+
+func (u *usageReader) readUnread() {
+	for _, r := range u.unread {
+		for item := range u.items(r.Output) {
+			if found, ok := u.finder.InItem(item.Get("json")); ok {
+				u.note(r.node, found)
+			}
+		}
+	}
+	u.unread = u.unread[:0]
+}
+
+func (u *usageReader) note(n *node, found tokens.Report) {
+	for _, key := range [...]usageKey{{counts: found.Stated}, {found.Stated, found.ResponseID}} {
+		if nodes := u.seen[key]; !slices.Contains(nodes, n) {
+			put(&u.seen, key, append(nodes, n))
+		}
+	}
+	if !slices.Contains(u.reporters, n) {
+		u.reporters = append(u.reporters, n)
+	}
+}
+
+// addByModel adds a call to its model's usage. Each further model costs a span, so past a limit it goes to the last.
+func (u *usageReader) addByModel(usages []modelUsage, call reportedCall) []modelUsage {
+	const maxModels, spanCost = 100, 4096
+	i := slices.IndexFunc(usages, func(m modelUsage) bool { return m.Model == call.Model })
+	if i < 0 {
+		if len(usages) == 0 || len(usages) < maxModels && u.spend(spanCost) {
+			usages = append(usages, modelUsage{})
+		}
+		i = len(usages) - 1
+	}
+	usages[i].Add(call.Report)
+	usages[i].replies = append(usages[i].replies, call.item.Get("json"))
+	return usages
+}
+
+// withEarlierRounds adds what a vendor node's own count has beyond its output. That count covers every call of the
+// node's tool loop, while the output shows the last, in more detail.
+func withEarlierRounds(usages []modelUsage, summed tokens.Report) []modelUsage {
+	if len(usages) == 0 {
+		return []modelUsage{{Report: summed}}
+	}
+	input, output := summed.Input.N, summed.Output.N
+	for i := range usages {
+		input, output = input-usages[i].Stated[0], output-usages[i].Stated[1]
+	}
+	if input > 0 || output > 0 {
+		var rest tokens.Report
+		rest.Input, rest.Output = models.Count{N: max(input, 0), Known: true}, models.Count{N: max(output, 0), Known: true}
+		rest.Total = rest.Input.Plus(rest.Output)
+		usages[0].Add(rest)
+	}
+	return usages
+}
