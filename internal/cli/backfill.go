@@ -34,8 +34,12 @@ func backfill(ctx context.Context, s *session) error {
 		return usageerr.Errorf("--follow watches a database, and cannot be used with --from-file")
 	}
 	stats := pipeline.NewStats(s.cfg.DryRun)
+	var saved time.Time
+	if s.cfg.MetricsAddr+s.cfg.MetricsFile != "" {
+		saved = noteCheckpoint(s.cfg, stats)
+	}
 	if s.cfg.MetricsAddr != "" {
-		stop, err := metrics.Serve(ctx, s.cfg.MetricsAddr, stats, max(time.Minute, 3*s.cfg.PollInterval))
+		stop, err := metrics.Serve(ctx, s.cfg.MetricsAddr, stats, saved, max(time.Minute, 3*s.cfg.PollInterval))
 		if err != nil {
 			return cmp.Or(lockedOut(s.cfg), err)
 		}
@@ -54,9 +58,20 @@ func backfill(ctx context.Context, s *session) error {
 	})
 	// A run that lost the lock leaves the file to the one that has it.
 	if s.cfg.MetricsFile != "" && !s.cfg.DryRun && !errors.Is(err, checkpoint.ErrLocked) {
-		err = cmp.Or(err, metrics.WriteFile(s.cfg.MetricsFile, stats, exitCode(err)))
+		err = cmp.Or(err, metrics.WriteFile(s.cfg.MetricsFile, stats, saved, exitCode(err)))
 	}
 	return err
+}
+
+// noteCheckpoint gives the metrics the checkpoint's figures, which hold even if the source is never reached. It returns
+// when the checkpoint was saved.
+func noteCheckpoint(cfg *config.Config, stats *pipeline.Stats) time.Time {
+	state, letters, err := progress.ReadState(cfg)
+	if err != nil || cfg.FromFile != "" { // the run reports the error
+		return time.Time{}
+	}
+	stats.SetCheckpoint(progress.CountsOf(state, len(letters)))
+	return state.Updated
 }
 
 // lockedOut returns the error for a checkpoint that is in use, whose run is then also the one that has the port.

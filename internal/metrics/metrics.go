@@ -1,92 +1,90 @@
-// Package metrics shows a run's stats to Prometheus.
+// Package metrics shows a run's stats to Prometheus. A gauge whose value is not known is left out.
 package metrics
 
 import (
-	"context"
-	"fmt"
-	"net"
-	"net/http"
+	"cmp"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
-	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
-func registry(stats *pipeline.Stats) *prometheus.Registry {
+const lastProgressName = "last_progress_timestamp_seconds"
+
+// collector reads the stats at each scrape, so the pipeline knows nothing of Prometheus.
+type collector struct {
+	stats *pipeline.Stats
+	// earlierProgress is when a run before this one last got somewhere, or zero.
+	earlierProgress time.Time
+	// patience is how long the end of the last pass says that nothing is waiting, or 0 for a run that has ended.
+	patience time.Duration
+}
+
+func (c collector) registry() *prometheus.Registry {
 	r := prometheus.NewRegistry()
-	r.MustRegister(collector{stats})
+	r.MustRegister(c)
 	return r
 }
 
-// collector reads the stats at each scrape, so the pipeline knows nothing of Prometheus.
-type collector struct{ stats *pipeline.Stats }
-
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
-func (c collector) Collect(out chan<- prometheus.Metric) {
-	emit := func(kind prometheus.ValueType, name, help string, value float64, labels prometheus.Labels) {
-		out <- prometheus.MustNewConstMetric(prometheus.NewDesc("n8ntrace_"+name, help, nil, labels), kind, value)
+func (c collector) Collect(metrics chan<- prometheus.Metric) {
+	out, summary := output(metrics), c.stats.Summary()
+	collectCounters(out, summary)
+
+	standing := c.stats.Standing()
+	out.gauge("run_duration_seconds", "How long the run has taken.", summary.Seconds)
+	if standing.HasCheckpoint {
+		out.gauge("cursor", "The checkpoint's cursor.", float64(summary.Cursor))
+		out.gauge("owed", "Records that the checkpoint has passed and that are still owed.", float64(summary.Owed))
+		out.gauge("dead_letters", "Dead letters that are open.", float64(standing.DeadLetters))
 	}
-	counter := func(name, help string, value int64, labels prometheus.Labels) {
-		emit(prometheus.CounterValue, name+"_total", help, float64(value), labels)
+	if last := cmp.Or(standing.LastProgress, c.earlierProgress); !last.IsZero() {
+		out.gauge(lastProgressName, "When a request was last acknowledged, or a pass last ended well.", float64(last.Unix()))
 	}
-	s := c.stats.Summary()
+	if age, known := c.backlogAge(standing); known {
+		out.gauge("backlog_oldest_age_seconds", "How long ago the oldest execution started that is ready and not shipped.", age.Seconds())
+	}
+}
+
+func (c collector) backlogAge(standing pipeline.Standing) (age time.Duration, known bool) {
+	if !standing.OldestUnsent.IsZero() {
+		return max(0, time.Since(standing.OldestUnsent).Truncate(time.Second)), true
+	}
+	return 0, standing.CaughtUp && (c.patience == 0 || time.Since(standing.LastProgress) < c.patience)
+}
+
+func collectCounters(out output, s pipeline.Summary) {
 	for outcome, n := range map[string]int{"shipped": s.Shipped, "skipped": s.Skipped, "dead_lettered": s.DeadLettered} {
-		counter("executions", "Executions by what became of them.", int64(n), prometheus.Labels{"outcome": outcome})
+		out.counter("executions", "Executions by what became of them.", float64(n), prometheus.Labels{"outcome": outcome})
 	}
-	counter("root_only", "Shipped executions that have a root span alone.", int64(s.RootOnly), nil)
-	counter("pruned", "Executions that n8n removed before they were shipped.", s.Pruned, nil)
-	counter("spans", "Spans shipped.", int64(s.Spans), nil)
-	counter("bytes", "Bytes of spans shipped, before compression.", int64(s.Bytes), nil)
-	counter("masked", "Values masked.", int64(s.Masked), nil)
-	for model, tokens := range s.TokensByModel {
-		counter("tokens", "Tokens in shipped model calls.", tokens.Input, prometheus.Labels{"model": model, "direction": "input"})
-		counter("tokens", "Tokens in shipped model calls.", tokens.Output, prometheus.Labels{"model": model, "direction": "output"})
+	for outcome, n := range map[string]int{"confirmed": s.Confirmed, "resent": s.Resent} {
+		out.counter("unanswered", "Traces of unanswered requests, by what became of them.", float64(n), prometheus.Labels{"outcome": outcome})
 	}
-	counter("media_files", "Files by what became of them.", int64(s.MediaAttached), prometheus.Labels{"outcome": "attached"})
+	out.counter("root_only", "Shipped executions that have a root span alone.", float64(s.RootOnly), nil)
+	out.counter("pruned", "Executions that n8n removed before they were shipped.", float64(s.Pruned), nil)
+	out.counter("spans", "Spans shipped.", float64(s.Spans), nil)
+	out.counter("bytes", "Bytes of spans shipped, before compression.", float64(s.Bytes), nil)
+	out.counter("masked", "Values masked.", float64(s.Masked), nil)
+	for model, used := range s.TokensByModel {
+		const tokensHelp = "Tokens in shipped model calls."
+		out.counter("tokens", tokensHelp, float64(used.Input), prometheus.Labels{"model": model, "direction": "input"})
+		out.counter("tokens", tokensHelp, float64(used.Output), prometheus.Labels{"model": model, "direction": "output"})
+	}
+	const filesHelp = "Files by what became of them."
+	out.counter("media_files", filesHelp, float64(s.MediaAttached), prometheus.Labels{"outcome": "attached"})
 	for reason, n := range s.MediaFailed {
-		counter("media_files", "Files by what became of them.", int64(n), prometheus.Labels{"outcome": string(reason)})
+		out.counter("media_files", filesHelp, float64(n), prometheus.Labels{"outcome": string(reason)})
 	}
-	emit(prometheus.GaugeValue, "cursor", "The checkpoint's cursor.", float64(s.Cursor), nil)
-	emit(prometheus.GaugeValue, "owed", "Executions at or below the cursor that are still owed.", float64(s.Owed), nil)
-	emit(prometheus.GaugeValue, "run_duration_seconds", "How long the run has taken.", s.Seconds, nil)
-	emit(prometheus.GaugeValue, "last_progress_timestamp_seconds", "When the run began, or last had an answer or ended a pass.",
-		float64(c.stats.Standing().LastProgress.Unix()), nil)
 }
 
-// Serve answers /metrics, and /healthz, which fails once the run has made no progress for so long.
-func Serve(ctx context.Context, address string, stats *pipeline.Stats, patience time.Duration) (stop func(), err error) {
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", address)
-	if err != nil {
-		return nil, usageerr.Errorf("METRICS_ADDR cannot be served: %w; choose a free port", err)
-	}
-	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", promhttp.HandlerFor(registry(stats), promhttp.HandlerOpts{}))
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		if stalled := time.Since(stats.Standing().LastProgress); stalled > patience {
-			http.Error(w, fmt.Sprintf("no progress for %s", stalled.Round(time.Second)), http.StatusServiceUnavailable)
-			return
-		}
-		fmt.Fprintln(w, "ok")
-	})
-	server := &http.Server{Handler: mux, ReadHeaderTimeout: 10 * time.Second}
-	go func() { _ = server.Serve(listener) }() // it ends when it is closed
-	return func() { _ = server.Close() }, nil
+type output chan<- prometheus.Metric
+
+func (o output) counter(name, help string, value float64, labels prometheus.Labels) {
+	o <- prometheus.MustNewConstMetric(prometheus.NewDesc("n8ntrace_"+name+"_total", help, nil, labels), prometheus.CounterValue, value)
 }
 
-// WriteFile writes the metrics of a run that has ended, for node_exporter's textfile collector.
-func WriteFile(path string, stats *pipeline.Stats, exitCode int) error {
-	r := registry(stats)
-	gauge := func(name, help string, value float64) {
-		r.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "n8ntrace_" + name, Help: help}, func() float64 { return value }))
-	}
-	gauge("last_run_exit_code", "The exit code of the last run.", float64(exitCode))
-	gauge("last_run_timestamp_seconds", "When the last run ended.", float64(time.Now().Unix()))
-	if err := prometheus.WriteToTextfile(path, r); err != nil {
-		return fmt.Errorf("cannot write METRICS_FILE: %w; check that its folder can be written", err)
-	}
-	return nil
+func (o output) gauge(name, help string, value float64) {
+	o <- prometheus.MustNewConstMetric(prometheus.NewDesc("n8ntrace_"+name, help, nil, nil), prometheus.GaugeValue, value)
 }

@@ -85,12 +85,8 @@ func (p *Pipeline) Find(ctx context.Context, id string) (items []*Item, _ error)
 
 // Backlog returns what a backfill from a state would find. It fails for a state that belongs to another database.
 func (p *Pipeline) Backlog(ctx context.Context, state *checkpoint.State) (progress.Backlog, error) {
-	scanners := make([]progress.Scanner, len(p.kinds))
-	for i, k := range p.kinds {
-		scanners[i] = k.Scanner
-	}
 	pass := progress.Pass{State: state, Checkpoint: state, Selection: &p.cfg.Selection, EndID: p.cfg.EndID, MaxAge: p.cfg.MaxTraceAge}
-	backlog, err := progress.ReadBacklog(ctx, scanners, pass)
+	backlog, err := progress.ReadBacklog(ctx, p.scanners(), pass)
 	if err != nil {
 		return backlog, err
 	}
@@ -99,4 +95,12 @@ func (p *Pipeline) Backlog(ctx context.Context, state *checkpoint.State) (progre
 		backlog.OldestAgeSeconds = int64(max(0, extent.Now.Sub(backlog.OldestStarted)) / time.Second)
 	}
 	return backlog, err
+}
+
+func (p *Pipeline) scanners() []progress.Scanner {
+	scanners := make([]progress.Scanner, len(p.kinds))
+	for i, k := range p.kinds {
+		scanners[i] = k.Scanner
+	}
+	return scanners
 }

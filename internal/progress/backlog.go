@@ -3,6 +3,7 @@ package progress
 import (
 	"cmp"
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"strings"
@@ -32,7 +33,10 @@ func ReadBacklog(ctx context.Context, scanners []Scanner, pass Pass) (Backlog, e
 		b.waits[ref] = Unfinished // a scan passes over those that have not changed
 	}
 	for _, scanner := range scanners {
-		if err := scanner.Scan(ctx, pass, b.add); err != nil {
+		if err := scanner.Scan(ctx, pass, func(batch Batch) error {
+			b.add(batch)
+			return nil
+		}); err != nil {
 			return Backlog{}, err
 		}
 	}
@@ -40,7 +44,25 @@ func ReadBacklog(ctx context.Context, scanners []Scanner, pass Pass) (Backlog, e
 	return b, nil
 }
 
-func (b *Backlog) add(batch Batch) error {
+// FirstUnsent returns the start of the oldest among the first records that a backfill would ship, or zero if there are none.
+func FirstUnsent(ctx context.Context, scanners []Scanner, pass Pass) (time.Time, error) {
+	errEnough := errors.New("enough is read")
+	b := Backlog{waits: map[Ref]Reason{}}
+	for _, scanner := range scanners {
+		before := b.Executions + b.OtherTraces
+		if err := scanner.Scan(ctx, pass, func(batch Batch) error {
+			if b.add(batch); b.Executions+b.OtherTraces > before {
+				return errEnough
+			}
+			return nil
+		}); err != nil && !errors.Is(err, errEnough) {
+			return time.Time{}, err
+		}
+	}
+	return b.OldestStarted, nil
+}
+
+func (b *Backlog) add(batch Batch) {
 	for _, entry := range batch.Entries {
 		delete(b.waits, entry.Ref)
 		switch {
@@ -56,7 +78,6 @@ func (b *Backlog) add(batch Batch) error {
 			b.noteStart(entry.Record.Started())
 		}
 	}
-	return nil
 }
 
 func (b *Backlog) noteStart(started time.Time) {

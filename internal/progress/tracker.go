@@ -51,8 +51,11 @@ type Counts struct {
 }
 
 // Counts returns where it stands.
-func (t *Tracker) Counts() Counts {
-	return Counts{t.state.Cursor, len(t.state.Owed) + len(t.state.OwedKeys), len(t.dead)}
+func (t *Tracker) Counts() Counts { return CountsOf(t.state, len(t.dead)) }
+
+// CountsOf returns where a state with so many dead letters stands.
+func CountsOf(state *checkpoint.State, deadLetters int) Counts {
+	return Counts{state.Cursor, len(state.Owed) + len(state.OwedKeys), deadLetters}
 }
 
 // Debt returns what is known of an owed record.
