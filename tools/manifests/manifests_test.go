@@ -54,6 +54,10 @@ func TestCronJob(t *testing.T) {
 	wantLastingState(t, spec.JobTemplate.Spec.Template.Spec)
 }
 
+func TestStatePod(t *testing.T) {
+	wantLastingState(t, decode[*corev1.Pod](t, "state-pod.yaml").Spec)
+}
+
 func TestMigrationJob(t *testing.T) {
 	spec := decode[*batchv1.Job](t, "migration-job.yaml").Spec
 	container := spec.Template.Spec.Containers[0]
