@@ -226,3 +226,14 @@ func TestEverySourceHasEveryCommand(t *testing.T) {
 		Equal(s, "dead letters after retry", s.ok("status", "--json").at("dead_letters"), "[]")
 	})
 }
+
+func TestEverySourceWarnsOfAWorkflowThatDoesNotExist(t *testing.T) {
+	eachSource(t, smallExecutions(2), func(s *sourceSite) {
+		var known string
+		Must(s, s.connect().QueryRow(s.Context(), `SELECT "workflowId" FROM execution_entity LIMIT 1`).Scan(&known))
+		log := s.ok("backfill", "--workflow-id", known, "--workflow-id", "it's {mistyped}").stderr
+		s.wantOnce(s.want)
+		Contains(s, "the log", log, "no workflow with this --workflow-id", "it's {mistyped}")
+		Equal(s, "warnings", strings.Count(log, "no workflow with"), 1)
+	})
+}

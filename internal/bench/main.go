@@ -51,6 +51,7 @@ func run(chosen []string) (err error) {
 	}{
 		{"10k", func() error { return b.againstFloor(10_000, 9) }},
 		{"100k", func() error { return b.againstFloor(100_000, 3) }},
+		{"sqlite", b.fromSQLite},
 		{"large", b.largeRows},
 		{"slow", b.slowBackend},
 		{"idle", b.nothingNew},

@@ -10,8 +10,8 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/source/sqldb"
 )
 
-// idleLimit is how long the file stays open after a statement. While any reader has it open, n8n cannot move the rows
-// of the -wal file into the database when it stops, and people count on that when they copy or replace the file.
+// idleLimit is how long the file stays open after a statement. While a reader has it open, the last writer to close it
+// cannot move the rows of the -wal file into the database, and people count on that when they copy or replace the file.
 const idleLimit = 100 * time.Millisecond
 
 // Conn is an sqldb.Conn. It has the file open only while statements follow each other.
