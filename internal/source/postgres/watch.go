@@ -70,26 +70,29 @@ SELECT EXISTS (
     AND ours.application_name = current_setting('application_name') AND ours.usename = session_user AND ours.datname = current_database())`
 
 // watchWaiters matters for a large row on a slow link. n8n's migration would wait for the statement's locks, and all
-// of n8n's writes behind that migration. It asks on a second connection, and does without if there is none to be had.
+// of n8n's writes behind that migration.
 func (c *Conn) watchWaiters(ctx context.Context, interrupt context.CancelCauseFunc) {
-	if retrywait.Sleep(ctx, watchInterval) != nil {
-		return
+	for retrywait.Sleep(ctx, watchInterval) == nil {
+		if c.awaitWaiter(ctx) == nil {
+			interrupt(&sqldb.Fault{Kind: sqldb.Busy, Reason: "another session needs a table to itself, so n8ntrace gave way", Remedy: lockRemedy})
+		}
 	}
+}
+
+// awaitWaiter returns nil once a session waits for one of ours. It asks on a second connection.
+func (c *Conn) awaitWaiter(ctx context.Context) error {
 	conn, err := pgx.ConnectConfig(ctx, c.server.Connection)
 	if err != nil {
-		return
+		return err
 	}
 	defer conn.Close(context.WithoutCancel(ctx))
 	for {
-		var waiters bool
-		if conn.QueryRow(ctx, waitersSQL).Scan(&waiters) != nil {
-			return
+		var found bool
+		if err := conn.QueryRow(ctx, waitersSQL).Scan(&found); err != nil || found {
+			return err
 		}
-		if waiters {
-			interrupt(&sqldb.Fault{Kind: sqldb.Busy, Reason: "another session needs a table to itself, so n8ntrace gave way", Remedy: lockRemedy})
-		}
-		if retrywait.Sleep(ctx, watchInterval) != nil {
-			return
+		if err := retrywait.Sleep(ctx, watchInterval); err != nil {
+			return err
 		}
 	}
 }
