@@ -15,6 +15,9 @@ import (
 // columns are the headings that a price file may have.
 var columns = []string{"model", "input", "output", "cache_read", "cache_write", "provider", "from", "above", "note"}
 
+// otherNotes are also taken for "note". Any other heading is refused, as it may be a price that is misspelled.
+var otherNotes = []string{"notes", "comment", "comments", "remark", "remarks", "description"}
+
 const exampleHeading = "model,input,output"
 
 // A fileLine is one price in the file.
@@ -148,7 +151,7 @@ func (f *fileReader) readHeadings(text string) error {
 	seen := map[string]bool{}
 	for _, heading := range f.headings {
 		switch {
-		case heading == "":
+		case heading == "", slices.Contains(otherNotes, heading):
 		case !slices.Contains(columns, heading):
 			return fmt.Errorf("%.40q is no known heading; use %s", heading, strings.Join(columns, ", "))
 		case seen[heading]:
@@ -166,6 +169,9 @@ func readPrice(cells map[string]string) (line fileLine, err error) {
 	line.key = priceKey{model: normalize(cells["model"]), provider: normalize(cells["provider"])}
 	if line.key.model == "" {
 		return line, errors.New("the model is missing; write its name as n8ntrace report --by model shows it")
+	}
+	if strings.ContainsFunc(line.key.model, func(r rune) bool { return !unicode.IsPrint(r) }) {
+		return line, fmt.Errorf("the model %.80q has an invisible character; type its name again", line.key.model)
 	}
 	if from := cells["from"]; from != "" {
 		if line.key.from, err = parseDay(from); err != nil {
@@ -187,6 +193,9 @@ func readPrice(cells map[string]string) (line fileLine, err error) {
 		if *price.usd, err = parseDollars(cells[price.column]); err != nil {
 			return line, fmt.Errorf("%s is %.40q; %w", price.column, cells[price.column], err)
 		}
+	}
+	if line.cacheRead > line.input { // what 2,50 looks like between commas
+		return line, errors.New("cache_read is above input; check the order of the columns, and write prices with a decimal point")
 	}
 	return line, nil
 }
