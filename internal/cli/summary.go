@@ -86,31 +86,32 @@ func counts[K ~string](byReason map[K]int) string {
 
 func (s *session) printTokens(sum pipeline.Summary) {
 	all := sum.Tokens
-	if all.Calls == 0 {
+	if all.IsZero() {
 		return
 	}
-	models := slices.Sorted(maps.Keys(sum.TokensByModel))
-	nameWidth := len("model")
-	for _, model := range models {
-		nameWidth = max(nameWidth, len(model))
+	table := display.Table{Rows: [][]string{{"model", "in", "out", "calls", "cost "}}}
+	add := func(name string, t prices.Totals) {
+		row := []string{name, "", "", "", display.CostInColumn(t, all.CostUSD)}
+		if t.Calls > 0 {
+			row[1], row[2], row[3] = comma(t.Input), comma(t.Output), comma(t.Calls)
+		}
+		table.Rows = append(table.Rows, row)
 	}
-	nameWidth = min(nameWidth, 40)
-	row := func(label, name, in, out, calls string) {
-		s.field(label, "%-*s  %*s  %*s  %*s", nameWidth, name, max(len(comma(all.Input)), 2), in,
-			max(len(comma(all.Output)), 3), out, max(len(comma(all.Calls)), 5), calls)
+	for _, model := range slices.Sorted(maps.Keys(sum.TokensByModel)) {
+		add(model, sum.TokensByModel[model])
 	}
-	row("Tokens", "model", "in", "out", "calls")
-	for _, model := range models {
-		t := sum.TokensByModel[model]
-		row("", model, comma(t.Input), comma(t.Output), comma(t.Calls))
+	if len(sum.TokensByModel) > 1 {
+		add("all", all)
 	}
-	if len(models) > 1 {
-		row("", "all", comma(all.Input), comma(all.Output), comma(all.Calls))
+	const widest = 86 // a model's name is worth more than a short line
+	label := "Tokens"
+	for _, line := range table.Lines(widest) {
+		s.field(label, "%s", line)
+		label = ""
 	}
-	if all.EstimatedCalls > 0 {
-		s.field("Estimated", "%s of %s (%.0f%%) have only n8n's estimate, which is low.",
-			comma(all.EstimatedCalls), plural(all.Calls, "call"), 100*float64(all.EstimatedCalls)/float64(all.Calls))
-		s.field("", `The usual cause is "Use Responses API" on an OpenAI Chat Model.`)
+	s.printCostNotes(all)
+	if all.EstimatedCalls+all.UncountedCalls > 0 {
+		s.field("Lost counts", "n8ntrace report lists their nodes, and what to change on each.")
 	}
 }
 
