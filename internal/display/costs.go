@@ -13,7 +13,7 @@ func Cost(t prices.Totals, largest float64) string {
 	case t.IsZero():
 		return ""
 	case t.CostUSD == 0 && t.Calls == 0:
-		return "unknown"
+		return "no counts"
 	case t.CostUSD == 0 && t.UnpricedCalls == t.Calls:
 		return "unpriced"
 	}

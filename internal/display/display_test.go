@@ -19,14 +19,14 @@ func TestFigures(t *testing.T) {
 
 func TestACostNeverPassesForMoreThanItIs(t *testing.T) {
 	for want, totals := range map[string]prices.Totals{
-		"":         {},
-		"$0.00":    {Calls: 1},
-		"unpriced": {Calls: 2, UnpricedCalls: 2},
-		"unknown":  {UncountedCalls: 1},
-		"$2.00":    {Calls: 1, CostUSD: 2},
-		"~$2.00":   {Calls: 1, CostUSD: 2, EstimatedUSD: 1},
-		"$2.00+":   {Calls: 2, CostUSD: 2, UnpricedCalls: 1},
-		"~$2.00+":  {Calls: 1, CostUSD: 2, EstimatedUSD: 2, UncountedCalls: 1},
+		"":          {},
+		"$0.00":     {Calls: 1},
+		"unpriced":  {Calls: 2, UnpricedCalls: 2},
+		"no counts": {UncountedCalls: 1},
+		"$2.00":     {Calls: 1, CostUSD: 2},
+		"~$2.00":    {Calls: 1, CostUSD: 2, EstimatedUSD: 1},
+		"$2.00+":    {Calls: 2, CostUSD: 2, UnpricedCalls: 1},
+		"~$2.00+":   {Calls: 1, CostUSD: 2, EstimatedUSD: 2, UncountedCalls: 1},
 	} {
 		Equal(t, fmt.Sprintf("%+v", totals), Cost(totals, totals.CostUSD), want)
 	}

@@ -203,8 +203,6 @@ func join(a, b string) string {
 
 func usageText(t prices.Totals) string {
 	switch {
-	case t.Calls == 0 && t.UncountedCalls > 0 && t.CostUSD == 0:
-		return "no counts"
 	case t.Calls == 0:
 		return display.Cost(t, t.CostUSD)
 	case t.EstimatedCalls > 0:
