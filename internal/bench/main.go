@@ -56,6 +56,7 @@ func run(chosen []string) (err error) {
 		{"slow", b.slowBackend},
 		{"idle", b.nothingNew},
 		{"api", b.throughAPI},
+		{"report", b.report},
 	} {
 		if len(chosen) == 0 || slices.Contains(chosen, c.name) {
 			if err := c.run(); err != nil {

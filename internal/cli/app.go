@@ -27,7 +27,7 @@ type command struct {
 
 func commands() []command {
 	return []command{
-		demoCommand, doctorCommand, backfillCommand, statusCommand, retryCommand, skipCommand, verifyCommand, inspectCommand, checkCommand,
+		demoCommand, reportCommand, doctorCommand, backfillCommand, statusCommand, retryCommand, skipCommand, verifyCommand, inspectCommand, checkCommand,
 		completionCommand(),
 	}
 }
