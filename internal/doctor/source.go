@@ -26,6 +26,8 @@ func (e *exam) database(ctx context.Context, state *checkpoint.State, log *slog.
 		e.note("privileges", Passed, "%s", survey.Access)
 	}
 
+	e.conversations(ctx, db)
+
 	backlog, err := p.Backlog(ctx, state)
 	if !e.passes("backlog", err) {
 		return

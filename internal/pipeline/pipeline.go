@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"runtime"
 
+	"github.com/n8ntrace/n8ntrace/internal/assistant"
 	"github.com/n8ntrace/n8ntrace/internal/config"
 	"github.com/n8ntrace/n8ntrace/internal/progress"
 	"github.com/n8ntrace/n8ntrace/internal/source"
@@ -46,6 +47,8 @@ type kind struct {
 // kindsByName has a function for each of config.RecordKinds. It asks nothing of the source yet.
 var kindsByName = map[string]func(*Pipeline) (*kind, error){
 	"executions": (*Pipeline).executions,
+	"assistant":  (*Pipeline).assistant,
+	"agents":     (*Pipeline).agents,
 }
 
 // Open opens the source that the settings name.
@@ -66,13 +69,21 @@ func Open(ctx context.Context, cfg *config.Config, log *slog.Logger) (*Pipeline,
 	return p, nil
 }
 
-// OpenText takes the executions from text, as if it were a file.
-func OpenText(text string, cfg *config.Config, log *slog.Logger) (*Pipeline, error) {
+// OpenText takes the executions from text, as if it were a file, and after them any threads of the assistant.
+func OpenText(text string, cfg *config.Config, log *slog.Logger, threads ...*assistant.Thread) (*Pipeline, error) {
 	p, err := newPipeline(cfg, log)
-	if err == nil {
-		p.kinds = []*kind{p.executionsIn(files.Text(text, p.bundles))}
+	if err != nil {
+		return nil, err
 	}
-	return p, err
+	p.kinds = []*kind{p.executionsIn(files.Text(text, p.bundles))}
+	for _, thread := range threads {
+		k, err := p.conversations(progress.Thread{Thread: thread})
+		if err != nil {
+			return nil, err
+		}
+		p.kinds = append(p.kinds, k)
+	}
+	return p, nil
 }
 
 func newPipeline(cfg *config.Config, log *slog.Logger) (*Pipeline, error) {
@@ -103,23 +114,29 @@ func (p *Pipeline) openFiles() error {
 }
 
 func (p *Pipeline) openSource(ctx context.Context) (err error) {
-	if p.source, err = p.cfg.OpenSource(ctx, p.bundles, p.log); err == nil {
-		p.kinds, err = p.kindsNamed(p.cfg.Records)
+	if p.source, err = p.cfg.OpenSource(ctx, p.bundles, p.log); err != nil {
+		return err
 	}
-	return err
+	if p.kinds, err = p.kindsNamed(p.cfg.Records); err != nil || len(p.kinds) == len(p.cfg.Records) {
+		return err
+	}
+	const lack = "n8n's API has executions alone; to ship the assistant's runs or agents' turns, name n8n's database instead"
+	if len(p.kinds) == 0 {
+		return usageerr.Errorf(lack)
+	}
+	p.log.Warn(lack)
+	return nil
 }
 
 // kindsNamed leaves out a kind that the source does not have.
 func (p *Pipeline) kindsNamed(names []string) (kinds []*kind, _ error) {
 	for _, name := range names {
-		if newKind := kindsByName[name]; newKind != nil {
-			k, err := newKind(p)
-			if err != nil {
-				return nil, err
-			}
-			if k != nil {
-				kinds = append(kinds, k)
-			}
+		k, err := kindsByName[name](p)
+		if err != nil {
+			return nil, err
+		}
+		if k != nil {
+			kinds = append(kinds, k)
 		}
 	}
 	return kinds, nil

@@ -19,7 +19,7 @@ func mergeStates(shards []*checkpoint.State) (*checkpoint.State, error) {
 	leader := slices.MaxFunc(shards, func(a, b *checkpoint.State) int { return int(a.Cursor - b.Cursor) })
 	merged := &checkpoint.State{
 		CursorCreated: leader.CursorCreated, Selection: withoutShard(leader.Selection),
-		Instance: leader.Instance, Backend: leader.Backend, Updated: leader.Updated,
+		Instance: leader.Instance, Backend: leader.Backend, Marks: joinMarks(shards), Updated: leader.Updated,
 	}
 
 	owed, missing := map[int64]checkpoint.Debt{}, map[int64]time.Time{}
@@ -64,15 +64,12 @@ func mergeStates(shards []*checkpoint.State) (*checkpoint.State, error) {
 	return merged, nil
 }
 
-// mergeKeys takes the keys that a shard owns and owes, and each mark at its highest.
+// mergeKeys takes the keys that a shard owns and owes.
 func mergeKeys(merged, shard *checkpoint.State, own selection.Shard) {
 	for key, debt := range shard.OwedKeys {
 		if own.OwnsKey(key) {
 			merged.OweKey(key, debt)
 		}
-	}
-	for name, mark := range shard.Marks {
-		merged.SetMark(name, max(mark, merged.Marks[name]))
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/config"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
+	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 // StatePath returns the checkpoint file of this run.
@@ -101,6 +102,10 @@ func startShard(store *checkpoint.Store, cfg *config.Config) error {
 		return err
 	}
 	defer whole.Close()
+	if hasShardMarks(whole.State) {
+		return usageerr.Errorf("the checkpoint has not caught up with the shards that it took over; " +
+			"first let one backfill without --shard finish, with the --records that those shards had")
+	}
 	store.State = forShard(whole.State, cfg.Selection.Shard)
 	if err := CheckSelection(store.State, &cfg.Selection); err != nil && cfg.StartAfterID == nil {
 		return err
