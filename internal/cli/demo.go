@@ -10,32 +10,33 @@ import (
 
 var demoCommand = command{
 	name:     "demo",
-	summary:  "Ship built-in executions to a built-in receiver, and show them",
+	summary:  "Ship built-in examples to a built-in receiver, and show them",
 	about:    "It needs nothing, reads no settings and leaves nothing behind.",
 	examples: []string{"n8ntrace demo", "n8ntrace demo --json"},
 	run:      runDemo,
 }
 
 func runDemo(ctx context.Context, s *session) error {
-	traces, summary, err := demo.Run(ctx)
+	shipped, err := demo.Run(ctx)
 	if err != nil {
 		return err
 	}
 	report := struct {
 		Traces  []traceReport    `json:"traces"`
 		Summary pipeline.Summary `json:"summary"`
-	}{Summary: summary}
-	for _, spans := range traces {
+	}{Summary: shipped.Summary}
+	for _, spans := range shipped.Arrived {
 		report.Traces = append(report.Traces, traceReport{spans[0].TraceID, spans})
 	}
 	return s.result(report, func() {
-		s.line("%s that n8n wrote, as they arrived at an OTLP receiver on loopback:", plural(len(traces), "execution"))
-		for _, spans := range traces {
+		s.line("These executions, and a conversation with n8n's assistant that waited for an")
+		s.line("approval, were shipped to an OTLP receiver on loopback:")
+		for _, trace := range shipped.Traces {
 			s.line("")
-			waterfall.Draw(s.stdout, spans, s.drawing())
+			waterfall.DrawTrace(s.stdout, trace, s.drawing())
 		}
 		s.line("")
-		s.printSummary(summary)
+		s.printSummary(shipped.Summary)
 		s.line("")
 		s.line("For your own: set PG_DSN and the LANGFUSE_* keys, then run n8ntrace doctor.")
 	})

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	_ "embed" // for the rows
+	"encoding/json"
 	"fmt"
 	"io"
 	"log/slog"
@@ -13,19 +14,35 @@ import (
 	"sync"
 	"time"
 
+	"github.com/n8ntrace/n8ntrace/internal/assistant"
 	"github.com/n8ntrace/n8ntrace/internal/config"
 	"github.com/n8ntrace/n8ntrace/internal/otlpread"
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
+	"github.com/n8ntrace/n8ntrace/models"
 )
 
 //go:embed executions.jsonl
 var executions string
 
-// Run returns the traces that arrived, each as its spans, and the run's summary.
-func Run(ctx context.Context) ([][]otlpread.Span, pipeline.Summary, error) {
+//go:embed thread.json
+var threadJSON []byte
+
+// Result is what the demo shipped.
+type Result struct {
+	Traces  []*models.Trace
+	Arrived [][]otlpread.Span // the same traces, as the receiver read them
+	Summary pipeline.Summary
+}
+
+// Run ships some executions, and a conversation with the assistant that has a pause.
+func Run(ctx context.Context) (Result, error) {
+	thread := &assistant.Thread{}
+	if err := json.Unmarshal(threadJSON, thread); err != nil {
+		return Result{}, fmt.Errorf("the demo's conversation is damaged: %w", err)
+	}
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
 	if err != nil {
-		return nil, pipeline.Summary{}, fmt.Errorf("the demo cannot listen on loopback: %w", err)
+		return Result{}, fmt.Errorf("the demo cannot listen on loopback: %w", err)
 	}
 	r := &receiver{}
 	server := &http.Server{Handler: r, ReadHeaderTimeout: 10 * time.Second}
@@ -34,17 +51,31 @@ func Run(ctx context.Context) ([][]otlpread.Span, pipeline.Summary, error) {
 
 	cfg := config.Defaults()
 	cfg.Shipping.Endpoint, cfg.Shipping.Concurrency = "http://"+listener.Addr().String()+"/v1/traces", 1
-	p, err := pipeline.OpenText(executions, cfg, slog.New(slog.DiscardHandler))
-	if err != nil {
-		return nil, pipeline.Summary{}, err
+	var result Result
+	stats := pipeline.NewStats(false)
+	for _, pass := range []func(*pipeline.Pipeline) error{
+		func(p *pipeline.Pipeline) error { return p.Backfill(ctx, stats) },
+		func(p *pipeline.Pipeline) error {
+			return p.Each(ctx, pipeline.EachOptions{}, func(item *pipeline.Item) error {
+				result.Traces = append(result.Traces, item.Trace)
+				return item.Err
+			})
+		},
+	} {
+		p, err := pipeline.OpenText(executions, cfg, slog.New(slog.DiscardHandler), thread)
+		if err == nil {
+			err = pass(p)
+			p.Close()
+		}
+		if err != nil {
+			return Result{}, err
+		}
 	}
-	defer p.Close()
-	tally := pipeline.NewTally(false)
-	err = p.Backfill(ctx, tally)
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.traces, tally.Summary(), err
+	result.Arrived, result.Summary = r.traces, stats.Summary()
+	return result, nil
 }
 
 type receiver struct {

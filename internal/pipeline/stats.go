@@ -45,9 +45,6 @@ func NewStats(dryRun bool) *Stats {
 	}}
 }
 
-// NewTally is NewStats.
-func NewTally(dryRun bool) *Stats { return NewStats(dryRun) }
-
 // Summary returns the counts so far.
 func (s *Stats) Summary() Summary {
 	s.mu.Lock()
