@@ -57,6 +57,7 @@ func run(chosen []string) (err error) {
 		{"idle", b.nothingNew},
 		{"api", b.throughAPI},
 		{"report", b.report},
+		{"conversations", b.conversations},
 	} {
 		if len(chosen) == 0 || slices.Contains(chosen, c.name) {
 			if err := c.run(); err != nil {
