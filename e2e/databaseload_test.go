@@ -132,9 +132,10 @@ func TestALargeRowOnASlowLink(t *testing.T) {
 		s := newSite(t, N8N2)
 		s.sql(`TRUNCATE execution_entity CASCADE`)
 		s.insert(small(1))
-		s.sql(`UPDATE execution_data SET data = data || repeat(' ', 25000000)`) // more than the sockets' buffers hold
+		s.sql(`UPDATE execution_data SET data = data || repeat(' ', 30000000)`) // more than the sockets' buffers hold
 		relay := s.behindRelay()
-		relay.Rate.Store(500_000)
+		s.set("DB_POSTGRESDB_CONNECTION_TIMEOUT", "4000") // on a busy machine the relay itself may stall for 2 s
+		relay.Rate.Store(1_000_000)
 		p := s.start("backfill")
 		Eventually(t, "the row to be on its way", func() bool { return relay.Moved.Load() > 100_000 })
 		return s, relay, p
@@ -142,7 +143,7 @@ func TestALargeRowOnASlowLink(t *testing.T) {
 	t.Run("is not cut off, but gives way", func(t *testing.T) {
 		s, relay, p := start(t)
 		retries := strings.Count(p.stderr.String(), "trying again")
-		time.Sleep(3 * time.Second)
+		time.Sleep(5 * time.Second)
 		Equal(t, "retries", strings.Count(p.stderr.String(), "trying again"), retries)
 		s.sql(migration)
 		relay.Rate.Store(0)
@@ -173,7 +174,8 @@ func TestALookAtManyWaitingRowsMovesLittle(t *testing.T) {
 	s.sql(`UPDATE execution_entity SET status = 'canceled' WHERE id = 9000;
 		INSERT INTO execution_data SELECT 9000, "workflowData", data FROM execution_data`)
 	want[9000] = want[1]
-	relay := s.behindRelay()
+	relay := NewDatabaseRelay(s, s.pg.Port)
+	s.useDatabasePort(relay.Port)
 	s.ok("backfill")
 	s.wantOnce(want)
 	if moved := relay.Moved.Load(); moved > 250_000 {
