@@ -150,6 +150,9 @@ func TestEachBackendGetsTheSameSpansAndTokensAndOnlyItsOwnKey(t *testing.T) {
 
 		all, ofAgent := map[string]facts{}, TokenCounts{}
 		for _, r := range standIn.Readings() {
+			if r.Kind == "invoke_agent" {
+				r.Tools = nil // the GenAI conventions alone list them on the agent too
+			}
 			all[r.ID] = facts{r.ParentID, r.Thread, r.Links, r.Tokens, r.Tools}
 			if ExecutionID(r.Span) == 4 {
 				ofAgent.Input, ofAgent.Output = ofAgent.Input+r.Tokens.Input, ofAgent.Output+r.Tokens.Output
@@ -232,4 +235,29 @@ func TestAChangeOfBackendIsNoticed(t *testing.T) {
 	Contains(s, "another project", s.set("PHOENIX_PROJECT_NAME", "mosses").ok("backfill", "--backend", "phoenix", "--end-id", "5").stderr, progress.BackendChange)
 	s.backend = standIns["phoenix"].Receiver
 	Equal(s, "what Phoenix got", s.arrivedIDs(), []int64{4, 5})
+}
+
+func TestCostsReachEachBackendAsChosen(t *testing.T) {
+	s := newSite(t, N8N2)
+	standIns := s.useStandIns()
+	s.sql("DELETE FROM execution_entity")
+	usage := func(more Obj) Obj {
+		maps.Copy(more, Obj{"promptTokens": 100_000, "completionTokens": 0, "totalTokens": 100_000})
+		return Out(Obj{"model": "fern-1", "tokenUsage": more})
+	}
+	s.insert(NewWorkflow().Node("Stated", "n8n-nodes-ferns.ask").Run("Stated", usage(Obj{"cost": 0.25})).Record(1))
+	s.insert(NewWorkflow().Node("Computed", "n8n-nodes-ferns.ask").Run("Computed", usage(Obj{})).Record(2))
+	s.set("PRICES_FILE", s.write("prices.csv", "model,input,output\nfern-1,20,0\n"))
+
+	for name, standIn := range standIns {
+		for costs, want := range map[string]float64{"stated": 0.25, "all": 2.25, "none": 0} {
+			before := len(standIn.Readings())
+			s.afresh().ok("backfill", "--backend", name, "--costs", costs, "--instance", costs)
+			var total float64
+			for _, r := range standIn.Readings()[before:] {
+				total += r.Cost
+			}
+			Equal(s, name+" with --costs "+costs, total, want)
+		}
+	}
 }

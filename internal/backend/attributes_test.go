@@ -7,7 +7,9 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/internal/otlpread"
 	. "github.com/n8ntrace/n8ntrace/internal/testkit"
+	"github.com/n8ntrace/n8ntrace/mapper"
 	"github.com/n8ntrace/n8ntrace/models"
+	"github.com/n8ntrace/n8ntrace/parser"
 	"github.com/n8ntrace/n8ntrace/shipper"
 )
 
@@ -220,6 +222,25 @@ func TestALargeSpanIsCutIntoOneThatItsBackendStillReads(t *testing.T) {
 					Contains(t, what, JSON(spans[i].Attributes), `n8n.truncated.input":true`)
 				}
 				Equal(t, what, []any{spans[model].Tokens, spans[model].Cost, spans[model].Tools}, []any{TokenCounts{Input: 100, Output: 50, Cached: 30}, 0.0042, []string{"Look_up"}})
+			}
+		}
+	}
+}
+
+func TestEveryBackendReadsEveryCorpusAlike(t *testing.T) {
+	m, err := mapper.New(mapper.Options{})
+	Must(t, err)
+	for _, corpus := range []Corpus{N8N1, N8N2Long} {
+		for id, record := range corpus.Records(t) {
+			trace := m.Map(parser.Parse(record))
+			for _, name := range Backends {
+				for i, got := range read(t, shipper.Options{Backend: name}, trace) {
+					var want TokenCounts
+					if call := trace.Spans[i].Call; call != nil && call.Usage != nil {
+						want = TokenCounts{Input: call.Usage.Input.N, Output: call.Usage.Output.N, Cached: call.Usage.CacheRead.N}
+					}
+					Equal(t, fmt.Sprintf("%s: tokens of %s in execution %d of %s", name, got.Name, id, corpus), got.Tokens, want)
+				}
 			}
 		}
 	}
