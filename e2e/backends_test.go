@@ -261,3 +261,32 @@ func TestCostsReachEachBackendAsChosen(t *testing.T) {
 		}
 	}
 }
+
+func TestConversationsReachEachBackendWithTheirThreads(t *testing.T) {
+	s := newSite(t, N8N2AI).set("SHIP_RECORDS", "assistant,agents", "RECOUNT_TOKENS", "false")
+	standIns := s.useStandIns()
+	type facts struct {
+		Thread string
+		Events int
+		Tokens TokenCounts
+		Cost   float64
+	}
+	var first map[string]facts
+	for _, name := range Backends {
+		s.afresh().ok("backfill", "--backend", name)
+		all, cost := map[string]facts{}, 0.0
+		for _, r := range standIns[name].Readings() {
+			all[r.ID], cost = facts{r.Thread, len(r.Events), r.Tokens, r.Cost}, cost+r.Cost
+			if r.Thread == "" {
+				s.Errorf("%s: %s has no thread", name, r.Name)
+			}
+		}
+		if cost == 0 {
+			s.Errorf("%s got no turn's cost", name)
+		}
+		if first == nil {
+			first = all
+		}
+		Equal(s, name+": spans", all, first)
+	}
+}
