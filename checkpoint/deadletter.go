@@ -23,9 +23,10 @@ type DeadLetter struct {
 	Phase       string    `json:"phase"`
 	Error       string    `json:"error"`
 	Time        time.Time `json:"time"`
-	// SpansSent and UnansweredSince are those of the record's Debt.
+	// SpansSent, UnansweredSince and Incomplete are those of the record's Debt.
 	SpansSent       int       `json:"spans_sent,omitempty"`
 	UnansweredSince time.Time `json:"unanswered_since,omitzero"`
+	Incomplete      bool      `json:"incomplete,omitempty"`
 }
 
 type letterID struct {

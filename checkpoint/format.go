@@ -36,6 +36,7 @@ type line struct {
 	PartlySent map[int64]int         `json:"partly_sent,omitempty"`
 	Doubted    map[int64]doubt       `json:"doubted,omitempty"`
 	Unanswered map[time.Time][]int64 `json:"unanswered,omitempty"`
+	Incomplete map[int64]bool        `json:"incomplete,omitempty"`
 	OwedKeys   map[string]owedKey    `json:"owed_keys,omitempty"`
 	Marks      map[string]int64      `json:"marks,omitempty"`
 
@@ -56,6 +57,7 @@ type owedKey struct {
 	DoubtedSince    time.Time `json:"doubted_since,omitzero"`
 	RowVersion      string    `json:"row_version,omitempty"`
 	UnansweredSince time.Time `json:"unanswered_since,omitzero"`
+	Incomplete      bool      `json:"incomplete,omitempty"`
 }
 
 func encodeWhole(s *State) ([]byte, error) {
@@ -69,7 +71,7 @@ func encodeChanges(s *State, changes Changes) ([]byte, error) {
 		Version: formatVersion, Cursor: &s.Cursor, CursorCreated: s.CursorCreated, Floor: s.Floor,
 		Selection: s.Selection, Instance: s.Instance, Backend: s.Backend, Gaps: s.Gaps, Updated: s.Updated,
 		PartlySent: map[int64]int{}, Doubted: map[int64]doubt{}, Unanswered: map[time.Time][]int64{},
-		OwedKeys: map[string]owedKey{}, Marks: map[string]int64{},
+		Incomplete: map[int64]bool{}, OwedKeys: map[string]owedKey{}, Marks: map[string]int64{},
 	}
 	for _, id := range changes.IDs {
 		if debt, owed := s.Owed[id]; owed {
@@ -104,6 +106,9 @@ func (l *line) addOwed(id int64, debt Debt) {
 	}
 	if debt.SpansSent > 0 {
 		l.PartlySent[id] = debt.SpansSent
+	}
+	if debt.Incomplete {
+		l.Incomplete[id] = true
 	}
 	if !debt.DoubtedSince.IsZero() {
 		l.Doubted[id] = doubt{debt.DoubtedSince, debt.RowVersion}
@@ -191,7 +196,7 @@ func (l *line) applyIDs(s *State) {
 	}
 	for i, id := range slices.Concat(l.Unfinished, l.Unsent) {
 		s.Owe(id, Debt{
-			Finished: i >= len(l.Unfinished), SpansSent: l.PartlySent[id], UnansweredSince: unanswered[id],
+			Finished: i >= len(l.Unfinished), SpansSent: l.PartlySent[id], UnansweredSince: unanswered[id], Incomplete: l.Incomplete[id],
 			DoubtedSince: l.Doubted[id].Since, RowVersion: l.Doubted[id].RowVersion,
 		})
 	}

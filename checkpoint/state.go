@@ -47,6 +47,8 @@ type Debt struct {
 	RowVersion   string
 	// UnansweredSince is when a request left with some of the other spans, and got no answer. The backend may have them.
 	UnansweredSince time.Time
+	// Incomplete is set when the backend is known to have some of those, so that none is sent without asking it which.
+	Incomplete bool
 }
 
 // Gap is a run of ids that had no row, but may yet commit.

@@ -75,10 +75,10 @@ func (b *bench) backfill(database, checkpoint string, delay time.Duration, wantS
 			return s, 0, err
 		}
 	}
-	if s, err = b.measure(append(env,
-		"PG_DSN="+b.pg.DSN("postgres", database), "CHECKPOINT_FILE="+path,
-		"LANGFUSE_HOST="+server.URL, "LANGFUSE_PUBLIC_KEY=pk-lf-bench", "LANGFUSE_SECRET_KEY=sk-lf-bench",
-	), b.binary, "backfill"); err != nil {
+	if s, err = b.measure(append([]string{
+		"PG_DSN=" + b.pg.DSN("postgres", database), "CHECKPOINT_FILE=" + path,
+		"LANGFUSE_HOST=" + server.URL, "LANGFUSE_PUBLIC_KEY=pk-lf-bench", "LANGFUSE_SECRET_KEY=sk-lf-bench",
+	}, env...), b.binary, "backfill"); err != nil {
 		return s, 0, err
 	}
 

@@ -23,7 +23,7 @@ const (
 func newLetter(ref Ref, phase Phase, reason string, debt checkpoint.Debt) checkpoint.DeadLetter {
 	return checkpoint.DeadLetter{
 		ExecutionID: ref.ID, Key: ref.Key, Phase: string(phase), Error: reason, Time: time.Now().UTC().Truncate(time.Second),
-		SpansSent: debt.SpansSent, UnansweredSince: debt.UnansweredSince,
+		SpansSent: debt.SpansSent, UnansweredSince: debt.UnansweredSince, Incomplete: debt.Incomplete,
 	}
 }
 
@@ -32,7 +32,7 @@ func RefOf(letter checkpoint.DeadLetter) Ref { return Ref{ID: letter.ExecutionID
 
 // DebtOf returns what would be owed for a dead letter's record.
 func DebtOf(letter checkpoint.DeadLetter) checkpoint.Debt {
-	return checkpoint.Debt{Finished: true, SpansSent: letter.SpansSent, UnansweredSince: letter.UnansweredSince}
+	return checkpoint.Debt{Finished: true, SpansSent: letter.SpansSent, UnansweredSince: letter.UnansweredSince, Incomplete: letter.Incomplete}
 }
 
 // OwingLetters returns a state at the same position that owes the records of some dead letters, and nothing else.

@@ -68,7 +68,7 @@ func (t *Tracker) Debt(ref Ref) checkpoint.Debt {
 func (t *Tracker) Pass(e Entry) {
 	t.move(e.Position)
 	was, debt := t.Debt(e.Ref), e.Debt
-	debt.SpansSent, debt.UnansweredSince = was.SpansSent, was.UnansweredSince
+	debt.SpansSent, debt.UnansweredSince, debt.Incomplete = was.SpansSent, was.UnansweredSince, was.Incomplete
 	switch {
 	case e.Ref == Ref{}:
 	case e.Action == Skip:
