@@ -19,7 +19,7 @@ func TestDemoNeedsNothingAndIsWhatTheReadmeShows(t *testing.T) {
 	first := strings.Split(s.ok("demo").stdout, "\n\n")[1]
 	Contains(s, "the README", string(ReadFile(t, Root("README.md"))), first)
 	Equal(s, "files and requests", fmt.Sprint(s.files(), s.backend.Requests()), "[.env] []")
-	Equal(s, "spans", s.ok("demo", "--json").at("summary", "spans"), fmt.Sprint(s.expected()[13]+s.expected()[51]+s.expected()[63]))
+	Equal(s, "spans", s.ok("demo", "--json").at("summary", "spans"), fmt.Sprint(s.expected()[13]+s.expected()[51]+s.expected()[63]+2*4)) // and two traces of a conversation
 }
 
 func TestCheck(t *testing.T) {

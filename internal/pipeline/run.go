@@ -114,7 +114,7 @@ func (r *run) prepareItem(item *Item) {
 	case maxAge > 0 && time.Since(item.Trace.Spans[0].Start) > maxAge:
 		item.skip(progress.TooOld)
 	case remedy != "" && !r.rootOnly:
-		item.fail(progress.PhaseRead, fmt.Errorf("%s; %s, then run n8ntrace retry, or ship it without its runs with n8ntrace retry --root-only",
+		item.fail(progress.PhaseRead, fmt.Errorf("%s; %s, then run n8ntrace retry, or ship what there is of it with n8ntrace retry --root-only",
 			item.RootOnly.Explain(), remedy))
 	default:
 		r.encode(item)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"runtime"
+	"runtime/debug"
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
@@ -34,6 +35,8 @@ type job struct {
 	items  []*Item
 	weight int64
 	done   chan []*Item
+	// end is called once the job has been consumed.
+	end func()
 }
 
 func (s *stream) run(ctx context.Context) error {
@@ -86,10 +89,26 @@ func (s *stream) fetch(ctx context.Context, k *kind, batch progress.Batch) (rest
 	if err := s.budget.Acquire(ctx, j.weight-expected); err != nil {
 		return rest, err
 	}
+	if j.end = func() {}; j.weight == s.room {
+		j.end = collectOften()
+	}
 	for _, entry := range batch.Entries {
 		j.items = append(j.items, &Item{Entry: entry, kind: k})
 	}
 	return rest, errors.Join(send(ctx, s.ordered, j), send(ctx, s.work, j))
+}
+
+// collectOften is for a row so large that it goes through alone. Left to itself, the collector lets the heap double, and
+// that is several such rows. The function that it returns frees the row, and restores the usual pace.
+func collectOften() (end func()) {
+	const growthPercent = 20
+	usual := debug.SetGCPercent(growthPercent)
+	runtime.GC() // the buffers that the row was read into are pooled, and last through one collection
+	debug.FreeOSMemory()
+	return func() {
+		runtime.GC()
+		debug.SetGCPercent(usual)
+	}
 }
 
 func (s *stream) convertJobs(ctx context.Context) error {
@@ -134,10 +153,7 @@ func (s *stream) consumeJobs(ctx context.Context) error {
 		if err := drain(ctx, j.done, s.consume); err != nil {
 			return err
 		}
-		if j.weight == s.room {
-			// Left to itself, the collector lets the heap double first, and that is several such rows.
-			runtime.GC()
-		}
+		j.end()
 		s.budget.Release(j.weight)
 	}
 	return context.Cause(ctx)
