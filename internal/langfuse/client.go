@@ -11,6 +11,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/httpclient"
@@ -114,6 +115,16 @@ func (p Project) KeepsSince(now time.Time) time.Time {
 		return time.Time{}
 	}
 	return now.AddDate(0, 0, -int(p.RetentionDays))
+}
+
+// ShortestLookBack is how far back the smallest plan of Langfuse Cloud can read. Asked about more, it leaves that out
+// without a word.
+const ShortestLookBack = 30 * 24 * time.Hour
+
+// IsCloud reports whether the host is one of Langfuse Cloud's.
+func (c *Client) IsCloud() bool {
+	address, err := url.Parse(c.host)
+	return err == nil && strings.HasSuffix("."+strings.ToLower(address.Hostname()), ".cloud.langfuse.com")
 }
 
 // Project checks the keys.

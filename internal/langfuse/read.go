@@ -2,32 +2,48 @@ package langfuse
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"log/slog"
 	"net/http"
 	"net/url"
-	"strconv"
+	"slices"
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/retrywait"
 )
 
-// Reader lists what a project holds, by whichever read API the server has. It waits out rate limits.
+// TracesPerRead is how many trace ids a request names at first. Langfuse takes a URL with 381, and a proxy may take less.
+const TracesPerRead = 150
+
+// A readAPI is which of its read APIs a server is known to answer from.
+type readAPI uint8
+
+const (
+	eitherAPI readAPI = iota
+	currentAPI
+	legacyAPI
+)
+
+// Reader lists what a project holds, by whichever read API the server has. It is not safe for concurrent use.
 type Reader struct {
 	client   *Client
 	retryFor time.Duration
 	log      *slog.Logger
-	legacy   bool // the server has no v2 API
+
+	api           readAPI
+	tracesPerRead int
+	unfiltered    bool // the server refuses a list of trace ids
 }
 
-// Reader returns a Reader that tries each request for so long.
+// Reader returns a Reader that waits out faults and rate limits for so long at each request.
 func (c *Client) Reader(retryFor time.Duration, log *slog.Logger) *Reader {
-	return &Reader{client: c, retryFor: retryFor, log: log}
+	return &Reader{client: c, retryFor: retryFor, log: log, tracesPerRead: TracesPerRead}
 }
 
 // API names the read API in use.
 func (r *Reader) API() string {
-	if r.legacy {
+	if r.api == legacyAPI {
 		return "legacy"
 	}
 	return "v2"
@@ -46,62 +62,105 @@ type page struct {
 	}
 }
 
+// A window is the times from one and before another.
+type window struct{ from, to time.Time }
+
+func stamp(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
+
 // Observations returns the ids of the observations of some traces, with any repeats, by trace id. All of them must
-// start from "from" and before "to".
+// start from "from" and before "to". With an error, it still returns those that it had found.
 func (r *Reader) Observations(ctx context.Context, traceIDs []string, from, to time.Time) (map[string][]string, error) {
+	rows, err := r.list(ctx, slices.Compact(slices.Sorted(slices.Values(traceIDs))), window{from, to})
 	found := make(map[string][]string, len(traceIDs))
-	for _, id := range traceIDs {
-		found[id] = nil
-	}
-	var rows []row
-	var err error
-	if !r.legacy {
-		rows, err = r.narrowing(from, to, func(from, to time.Time) ([]row, error) { return r.current(ctx, found, from, to) })
-		r.legacy = Status(err).Code == http.StatusNotFound
-	}
-	if r.legacy {
-		rows, err = r.fromLegacy(ctx, found, from, to)
-	}
-	if err != nil {
-		return nil, r.client.explain(err)
-	}
 	for _, row := range rows {
 		found[row.TraceID] = append(found[row.TraceID], row.ID)
+	}
+	if err != nil {
+		return found, r.client.explain(err)
 	}
 	return found, nil
 }
 
-func stamp(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
+// list settles on an API only when that has answered, as a proxy may give 404 for both while Langfuse restarts.
+func (r *Reader) list(ctx context.Context, traceIDs []string, w window) ([]row, error) {
+	if r.api != legacyAPI {
+		rows, err := r.listCurrent(ctx, traceIDs, w)
+		if len(rows) > 0 {
+			r.api = currentAPI
+		}
+		switch {
+		case r.api == currentAPI, err != nil && !isAbsent(err):
+			return rows, err
+		case err == nil:
+			if isLegacy, err := r.writesLegacyOnly(ctx, w); !isLegacy {
+				return nil, err
+			}
+		}
+	}
+	rows, err := r.listLegacy(ctx, traceIDs)
+	if err == nil {
+		r.api = legacyAPI
+	}
+	return rows, err
+}
+
+// isAbsent reports whether a server lacks an API. Some releases of Langfuse 3 have the current one's route, and give 501.
+func isAbsent(err error) bool {
+	return slices.Contains([]int{http.StatusNotFound, http.StatusGone, http.StatusNotImplemented}, Status(err).Code)
+}
+
+// listCurrent takes trace ids in order.
+func (r *Reader) listCurrent(ctx context.Context, traceIDs []string, w window) (rows []row, _ error) {
+	for len(traceIDs) > 0 {
+		asked := traceIDs
+		if !r.unfiltered {
+			asked = traceIDs[:min(len(traceIDs), r.tracesPerRead)]
+		}
+		found, err := narrowing(w, func(w window) ([]row, error) { return r.followCursor(ctx, asked, w) })
+		switch code := Status(err).Code; {
+		case (code == http.StatusRequestURITooLong || code == http.StatusRequestHeaderFieldsTooLarge) && len(asked) > 1 && !r.unfiltered:
+			r.tracesPerRead = len(asked) / 2
+		case code == http.StatusBadRequest && !r.unfiltered:
+			r.unfiltered = true
+		case err != nil:
+			return append(rows, found...), err
+		default:
+			rows, traceIDs = append(rows, found...), traceIDs[len(asked):]
+		}
+	}
+	return rows, nil
+}
 
 // narrowing halves a window that the server finds too heavy.
-func (r *Reader) narrowing(from, to time.Time, list func(from, to time.Time) ([]row, error)) ([]row, error) {
-	rows, err := list(from, to)
-	if Status(err).Code != http.StatusUnprocessableEntity || to.Sub(from) < 2*time.Millisecond {
+func narrowing(w window, list func(window) ([]row, error)) ([]row, error) {
+	rows, err := list(w)
+	if Status(err).Code != http.StatusUnprocessableEntity || w.to.Sub(w.from) < 2*time.Millisecond {
 		return rows, err
 	}
-	middle := from.Add(to.Sub(from) / 2).Truncate(time.Millisecond)
-	if rows, err = r.narrowing(from, middle, list); err != nil {
-		return nil, err
+	middle := w.from.Add(w.to.Sub(w.from) / 2).Truncate(time.Millisecond)
+	if rows, err = narrowing(window{w.from, middle}, list); err != nil {
+		return rows, err
 	}
-	later, err := r.narrowing(middle, to, list)
+	later, err := narrowing(window{middle, w.to}, list)
 	return append(rows, later...), err
 }
 
-// current lists a window of time, since the rate limit allows few requests and each gives a thousand rows.
-func (r *Reader) current(ctx context.Context, wanted map[string][]string, from, to time.Time) (rows []row, err error) {
-	query := url.Values{"fromStartTime": {stamp(from)}, "toStartTime": {stamp(to)}, "fields": {"core"}, "limit": {"1000"}}
-	if len(wanted) == 1 {
-		for id := range wanted {
-			query.Set("traceId", id)
-		}
+// followCursor reads every page of one query. A page may be empty and still have more after it.
+func (r *Reader) followCursor(ctx context.Context, traceIDs []string, w window) (rows []row, _ error) {
+	query := url.Values{"fromStartTime": {stamp(w.from)}, "toStartTime": {stamp(w.to)}, "fields": {"core"}, "limit": {"1000"}}
+	if !r.unfiltered {
+		ids, _ := json.Marshal(traceIDs) // strings can always be encoded
+		query.Set("filter", `[{"type":"stringOptions","column":"traceId","operator":"any of","value":`+string(ids)+`}]`)
+	} else if len(traceIDs) == 1 {
+		query.Set("traceId", traceIDs[0])
 	}
 	for {
 		p, err := r.get(ctx, "/v2/observations", query)
 		if err != nil {
-			return nil, err
+			return rows, err
 		}
 		for _, row := range p.Data {
-			if _, ok := wanted[row.TraceID]; ok {
+			if _, isWanted := slices.BinarySearch(traceIDs, row.TraceID); isWanted {
 				rows = append(rows, row)
 			}
 		}
@@ -112,69 +171,27 @@ func (r *Reader) current(ctx context.Context, wanted map[string][]string, from, 
 	}
 }
 
-// fromLegacy lists the traces that exist, then the observations of each.
-func (r *Reader) fromLegacy(ctx context.Context, wanted map[string][]string, from, to time.Time) (rows []row, err error) {
-	traces, err := r.narrowing(from, to, func(from, to time.Time) ([]row, error) {
-		return r.numbered(ctx, "/traces", url.Values{"fromTimestamp": {stamp(from)}, "toTimestamp": {stamp(to)}, "fields": {"core"}})
-	})
-	if err != nil {
-		return nil, err
-	}
-	listed := map[string]bool{}
-	for _, trace := range traces {
-		if _, ok := wanted[trace.ID]; !ok || listed[trace.ID] {
-			continue
-		}
-		listed[trace.ID] = true
-		observations, err := r.numbered(ctx, "/observations", url.Values{"traceId": {trace.ID}})
-		if err != nil {
-			return nil, err
-		}
-		for _, observation := range observations {
-			rows = append(rows, row{ID: observation.ID, TraceID: trace.ID})
-		}
-	}
-	return rows, nil
-}
-
-func (r *Reader) numbered(ctx context.Context, path string, query url.Values) (rows []row, err error) {
-	const limit = 100
-	query.Set("limit", strconv.Itoa(limit))
-	for number := 1; ; number++ {
-		query.Set("page", strconv.Itoa(number))
-		p, err := r.get(ctx, path, query)
-		if err != nil {
-			return nil, err
-		}
-		rows = append(rows, p.Data...)
-		if total := p.Meta.TotalPages; len(p.Data) == 0 || total != nil && number >= *total || total == nil && len(p.Data) < limit {
-			return rows, nil
-		}
-	}
-}
-
-func (r *Reader) get(ctx context.Context, path string, query url.Values) (page, error) {
-	schedule := retrywait.For(r.retryFor)
-	for {
-		var p page
-		attempt, cancel := context.WithTimeout(ctx, time.Minute)
+func (r *Reader) get(ctx context.Context, path string, query url.Values) (p page, _ error) {
+	const timeout = 30 * time.Second
+	err := retrywait.Retry(ctx, r.retryFor, r.log, "waiting for Langfuse", func() error {
+		attempt, cancel := context.WithTimeout(ctx, timeout)
+		defer cancel()
+		p = page{}
 		err := r.client.call(attempt, http.MethodGet, path+"?"+query.Encode(), nil, &p)
-		cancel()
 		if err == nil && p.Data == nil {
 			err = ErrNotLangfuse
 		}
-		status := Status(err)
-		mayPass := status.Code == 0 || status.Code == http.StatusTooManyRequests || status.Code >= 500
-		if err == nil || !mayPass || errors.Is(err, ErrNotLangfuse) || ctx.Err() != nil {
-			return p, err
+		if err != nil && MayPass(err) {
+			return retrywait.Passing(err, Status(err).RetryAfter)
 		}
-		wait, again := schedule.Next(status.RetryAfter)
-		if !again {
-			return p, err
-		}
-		r.log.Info("waiting for Langfuse", "error", err.Error(), "wait", wait.Round(time.Millisecond).String())
-		if err := retrywait.Sleep(ctx, wait); err != nil {
-			return p, err
-		}
-	}
+		return err
+	})
+	return p, err
+}
+
+// MayPass tells a read API that is down or busy from one that is missing or refuses us, which is not worth a wait.
+func MayPass(err error) bool {
+	code := Status(err).Code
+	return code == 0 && !errors.Is(err, ErrNotLangfuse) || code == http.StatusTooManyRequests || code == http.StatusRequestTimeout ||
+		code >= http.StatusInternalServerError && code != http.StatusNotImplemented
 }
