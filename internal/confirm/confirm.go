@@ -5,7 +5,6 @@ package confirm
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"net/http"
 	"time"
@@ -14,7 +13,8 @@ import (
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
-// Reader lists the span ids that the backend has, by trace id, for traces whose spans all start in a window.
+// Reader lists the span ids that the backend has, by trace id, for traces whose spans all start in a window. With an
+// error it returns those that it had found.
 type Reader interface {
 	Observations(ctx context.Context, traceIDs []string, from, to time.Time) (map[string][]string, error)
 }
@@ -24,6 +24,8 @@ type Doubt struct {
 	Trace     *models.Trace
 	SpansSent int
 	Since     time.Time // when the request left, or was given up
+	// Incomplete is set when the backend is known to have some of those spans, so that sending all would be wrong.
+	Incomplete bool
 }
 
 // Step is what to do next about a Doubt.
@@ -35,6 +37,7 @@ const (
 	SendAbsent             // it has some
 	Done                   // it has all
 	Wait                   // look again later
+	Leave                  // it has some, and does not show which, so a later run must look again
 )
 
 // Finding is the result of a look at a Doubt.
@@ -49,66 +52,79 @@ type Checker struct {
 	after  time.Duration
 	log    *slog.Logger
 
-	// seen has the ids of the spans found so far, for each trace that has been looked at, by the id of its root.
-	seen      map[models.SpanID]map[string]bool
-	looks     int
-	lastLook  time.Time
-	allDue    time.Time // when the last of the waiting traces may be sent again
-	oldest    time.Time // when the first of them was first looked at
-	notBefore time.Time // the rate limit
-	warned    bool
+	open     map[models.SpanID]*history // of the traces that are to be looked at again, by the id of their root
+	lastLook time.Time
+	// notBefore is when the rate limit allows the next request, and limited how many in a row it has refused.
+	notBefore time.Time
+	limited   int
+	warned    map[string]bool
 }
 
-// NewChecker returns a Checker that gives the backend so long after a request to show its spans.
+// A history is what the looks at one trace have shown.
+type history struct {
+	seen      map[string]bool // the ids of its spans that were found
+	firstLook time.Time
+	due       time.Time // when its absent spans may be sent again
+	answered  int       // how many looks got an answer
+}
+
+// NewChecker returns a Checker that gives the backend so long after a request to show its spans. With no time at all,
+// it asks about incomplete traces alone.
 func NewChecker(reader Reader, after time.Duration, log *slog.Logger) *Checker {
-	return &Checker{reader: reader, after: after, log: log, seen: map[models.SpanID]map[string]bool{}}
+	return &Checker{reader: reader, after: after, log: log, open: map[models.SpanID]*history{}, warned: map[string]bool{}}
 }
 
-// Looks counts the calls of Look.
-func (c *Checker) Looks() int { return c.looks }
-
-// NextLook returns when to look again. The pauses grow, since Langfuse Cloud may allow only 29 reads a minute.
+// NextLook returns when to look again. The pauses grow, since Langfuse Cloud may allow only 29 reads a minute, but none
+// goes past the time at which a trace is due.
 func (c *Checker) NextLook() time.Time {
-	if len(c.seen) == 0 {
+	const longest = time.Minute
+	if len(c.open) == 0 {
 		return c.notBefore
 	}
-	shortest := min(2*time.Second, c.after/4)
-	pause := min(max(c.lastLook.Sub(c.oldest), shortest), time.Minute, max(c.allDue.Sub(c.lastLook), shortest))
-	return latest(c.lastLook.Add(pause), c.notBefore)
+	pause := longest
+	for _, h := range c.open {
+		pause = min(pause, c.lastLook.Sub(h.firstLook))
+		if h.due.After(c.lastLook) {
+			pause = min(pause, h.due.Sub(c.lastLook))
+		}
+	}
+	shortest := min(max(c.after/4, 100*time.Millisecond), 5*time.Second)
+	return latest(c.lastLook.Add(max(pause, shortest)), c.notBefore)
 }
 
 // Look asks about some traces, and returns a Finding for each.
 func (c *Checker) Look(ctx context.Context, doubts []Doubt) []Finding {
-	now := time.Now()
-	if len(c.seen) == 0 {
-		c.oldest = now
-	}
-	c.looks, c.lastLook = c.looks+1, now
-	found, err := c.ask(ctx, doubts, now)
 	findings := make([]Finding, len(doubts))
-	for i, d := range doubts {
-		root := d.Trace.Spans[0].ID
-		earlier, lookedBefore := c.seen[root]
-		seen := withSpans(earlier, found[d.Trace.ID.String()])
-		if ctx.Err() != nil {
-			findings[i].Next = Wait
-		} else {
-			findings[i] = c.decide(d, seen, lookedBefore && !now.Before(c.due(d, err)), err)
+	var asked []Doubt
+	for _, d := range doubts {
+		if c.asksAbout(d) {
+			asked = append(asked, d)
 		}
-		if findings[i].Next == Wait {
-			c.seen[root], c.allDue = seen, latest(c.allDue, c.due(d, nil))
-		} else {
-			delete(c.seen, root)
+	}
+	if len(asked) == 0 {
+		return findings
+	}
+	c.lastLook = time.Now()
+	found, err := c.ask(ctx, asked)
+	for i, d := range doubts {
+		switch {
+		case ctx.Err() != nil:
+			findings[i].Next = Wait
+		case c.asksAbout(d):
+			findings[i] = c.decide(d, c.note(d, found[d.Trace.ID.String()], err), err)
+		}
+		if next := findings[i].Next; next != Wait && next != Leave {
+			delete(c.open, d.Trace.Spans[0].ID)
 		}
 	}
 	return findings
 }
 
-var errRateLimited = &langfuse.StatusError{Code: http.StatusTooManyRequests}
+func (c *Checker) asksAbout(d Doubt) bool { return c.after > 0 || d.Incomplete }
 
-func (c *Checker) ask(ctx context.Context, doubts []Doubt, now time.Time) (map[string][]string, error) {
-	if now.Before(c.notBefore) {
-		return nil, errRateLimited
+func (c *Checker) ask(ctx context.Context, doubts []Doubt) (map[string][]string, error) {
+	if c.lastLook.Before(c.notBefore) {
+		return nil, &langfuse.StatusError{Code: http.StatusTooManyRequests}
 	}
 	ids, from, to := make([]string, len(doubts)), doubts[0].Trace.Spans[0].Start, time.Time{}
 	for i, d := range doubts {
@@ -120,66 +136,90 @@ func (c *Checker) ask(ctx context.Context, doubts []Doubt, now time.Time) (map[s
 		}
 	}
 	found, err := c.reader.Observations(ctx, ids, from.Add(-time.Second), to.Add(time.Second))
-	switch status := langfuse.Status(err); {
-	case status.Code == http.StatusTooManyRequests:
-		c.notBefore = time.Now().Add(min(max(status.RetryAfter, time.Second), rateLimitPatience))
-	case err != nil && ctx.Err() == nil && !c.warned:
-		c.warned = true
-		c.log.Warn("Langfuse cannot be asked which spans it has, so those of unanswered requests may arrive twice", "error", err.Error())
+	if err == nil {
+		c.limited = 0
+	}
+	if status := langfuse.Status(err); status.Code == http.StatusTooManyRequests {
+		const longest = 2 * time.Minute
+		wait := status.RetryAfter
+		if wait == 0 {
+			wait = min(c.after/3, time.Minute)
+		}
+		c.notBefore, c.limited = time.Now().Add(min(wait, longest)), c.limited+1
 	}
 	return found, err
 }
 
-// rateLimitPatience is how much longer than usual a trace waits for a look that the rate limit allows.
-const rateLimitPatience = 5 * time.Minute
-
-// due returns when a trace's absent spans may be sent again, after a look that ended with an error or none.
-func (c *Checker) due(d Doubt, lookErr error) time.Time {
-	since := d.Since
-	if since.After(c.lastLook) { // the clock was set back
-		since = c.oldest
+// note adds a look to a trace's history.
+func (c *Checker) note(d Doubt, found []string, lookErr error) *history {
+	h := c.open[d.Trace.Spans[0].ID]
+	if h == nil {
+		h = &history{seen: map[string]bool{}, firstLook: c.lastLook, due: d.Since.Add(c.after)}
+		if d.Since.After(h.firstLook) { // the clock was set back
+			h.due = h.firstLook.Add(c.after)
+		}
+		c.open[d.Trace.Spans[0].ID] = h
 	}
-	if langfuse.Status(lookErr).Code == http.StatusTooManyRequests {
-		return latest(since.Add(c.after), c.oldest).Add(rateLimitPatience)
+	for _, id := range found {
+		if !h.seen[id] {
+			h.seen[id], c.limited = true, 0 // a look that the rate limit cut short has still got somewhere
+		}
 	}
-	return since.Add(c.after)
+	if lookErr == nil {
+		h.answered++
+	}
+	return h
 }
 
-func (c *Checker) decide(d Doubt, seen map[string]bool, due bool, lookErr error) Finding {
+func (c *Checker) decide(d Doubt, h *history, lookErr error) Finding {
 	inDoubt := d.Trace.Spans[min(d.SpansSent, len(d.Trace.Spans)):]
 	var absent []models.Span
 	for _, span := range inDoubt {
-		if !seen[span.ID.String()] {
+		if !h.seen[span.ID.String()] {
 			absent = append(absent, span)
 		}
 	}
 	switch {
 	case len(absent) == 0:
 		return Finding{Next: Done}
-	case !due && (lookErr == nil || mayPass(lookErr)):
+	case c.isWorthAnotherLook(h, lookErr):
 		return Finding{Next: Wait}
-	case len(absent) == len(inDoubt):
+	case d.Incomplete && (lookErr != nil || len(absent) == len(inDoubt)):
+		c.warnOnce("Langfuse does not show which spans of an incomplete trace it has, so that trace stays owed; "+
+			"run again later, or give it up with n8ntrace skip", lookErr)
+		return Finding{Next: Leave}
+	case lookErr != nil:
+		c.warnOnce("Langfuse cannot be asked which spans it has, so those of unanswered requests are sent again and may arrive twice", lookErr)
+	}
+	if len(absent) == len(inDoubt) {
 		return Finding{Next: SendAll}
+	}
+	return Finding{Next: SendAbsent, Absent: absent}
+}
+
+// isWorthAnotherLook gives a read API that is down as long to come back as spans have to arrive. A rate limit is waited
+// for until it has refused several requests in a row, each made when it asked for it.
+func (c *Checker) isWorthAnotherLook(h *history, lookErr error) bool {
+	const looksNeeded, limitedInARow = 2, 3
+	switch {
+	case lookErr == nil:
+		return h.answered < looksNeeded || c.lastLook.Before(h.due)
+	case langfuse.Status(lookErr).Code == http.StatusTooManyRequests:
+		return c.limited < limitedInARow || c.lastLook.Before(h.due)
 	default:
-		return Finding{Next: SendAbsent, Absent: absent}
+		return langfuse.MayPass(lookErr) && c.lastLook.Before(h.firstLook.Add(c.after))
 	}
 }
 
-// mayPass tells a read API that is down from one that is missing or refuses us, which is not worth a wait.
-func mayPass(err error) bool {
-	code := langfuse.Status(err).Code
-	return code == 0 && !errors.Is(err, langfuse.ErrNotLangfuse) || code == http.StatusTooManyRequests ||
-		code >= http.StatusInternalServerError && code != http.StatusNotImplemented
-}
-
-func withSpans(seen map[string]bool, ids []string) map[string]bool {
-	if seen == nil {
-		seen = make(map[string]bool, len(ids))
+func (c *Checker) warnOnce(message string, err error) {
+	if c.warned[message] {
+		return
 	}
-	for _, id := range ids {
-		seen[id] = true
+	if c.warned[message] = true; err == nil {
+		c.log.Warn(message)
+	} else {
+		c.log.Warn(message, "error", err.Error())
 	}
-	return seen
 }
 
 func latest(a, b time.Time) time.Time {

@@ -3,7 +3,11 @@ package langfuse
 import (
 	"bytes"
 	"context"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/hex"
 	"errors"
+	"fmt"
 	"net/http"
 	"net/url"
 	"regexp"
@@ -65,6 +69,8 @@ func (c *Client) ReportUpload(ctx context.Context, media Media, code int, took t
 	}{UploadedAt: stamp(time.Now()), Status: code, Millis: took.Milliseconds()}
 	if failure != nil {
 		report.Error = failure.Error()
+	} else {
+		report.Status = http.StatusOK // after Azure's 201, Langfuse would ask for the file again
 	}
 	return c.call(ctx, http.MethodPatch, "/media/"+url.PathEscape(media.ID), report, nil)
 }
@@ -72,4 +78,31 @@ func (c *Client) ReportUpload(ctx context.Context, media Media, code int, took t
 // Token returns what stands for the file in a payload.
 func (m Media) Token(contentType string) string {
 	return "@@@langfuseMedia:type=" + contentType + "|id=" + m.ID + "|source=bytes@@@"
+}
+
+// TryUpload uploads a few bytes, as there is no way to ask whether uploads work. They are new each time, or Langfuse
+// would not send us to its store. The error says what to do.
+func (c *Client) TryUpload(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
+	defer cancel()
+	began := time.Now()
+	content := []byte("n8ntrace doctor tried an upload at " + began.UTC().Format(time.RFC3339Nano))
+	hash := sha256.Sum256(content)
+	use := MediaUse{
+		TraceID: hex.EncodeToString(hash[:16]), ObservationID: hex.EncodeToString(hash[16:24]), Field: "metadata",
+		ContentType: "text/plain", ContentLength: len(content), SHA256: base64.StdEncoding.EncodeToString(hash[:]),
+	}
+	media, err := c.CreateMedia(ctx, use)
+	if err == nil && media.UploadURL != "" {
+		code, putErr := c.PutMedia(ctx, media, use, content)
+		if putErr != nil {
+			return fmt.Errorf("the object store behind Langfuse does not take a file: %w; it must be reachable from here at the address that "+
+				"Langfuse has in LANGFUSE_S3_MEDIA_UPLOAD_ENDPOINT", putErr)
+		}
+		err = c.ReportUpload(ctx, media, code, time.Since(began), nil)
+	}
+	if err != nil {
+		return fmt.Errorf("the media API does not take a file: %w; a Langfuse that you host needs LANGFUSE_S3_MEDIA_UPLOAD_BUCKET", err)
+	}
+	return nil
 }

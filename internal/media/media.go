@@ -1,5 +1,5 @@
 // Package media uploads the files that the mapper left out of a trace, and puts Langfuse's tokens in their place.
-// A file that cannot be uploaded keeps its placeholder, and never fails its trace.
+// A file that cannot be read or uploaded keeps its placeholder, and does not fail its trace.
 package media
 
 import (
@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/n8ntrace/n8ntrace/internal/storage"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -46,22 +47,27 @@ type use struct {
 	field string
 }
 
-// Attach uploads the files of some traces and changes their spans. It returns the counts for each trace.
-func (u *Uploader) Attach(ctx context.Context, traces []*models.Trace) []Counts {
+// Attach uploads the files of some traces and changes their spans. It returns the counts for each trace, or the
+// error of an object store of n8n's that is down or misnamed, which would cost every file in it.
+func (u *Uploader) Attach(ctx context.Context, traces []*models.Trace) ([]Counts, error) {
 	jobs := make([]map[fileKey]*job, len(traces))
-	var group errgroup.Group
+	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(concurrency)
 	for i, trace := range traces {
 		var ordered []*job
 		jobs[i], ordered = findJobs(trace)
 		for _, j := range ordered {
 			group.Go(func() error {
-				j.token, j.failure = u.upload(ctx, j)
+				if j.token, j.failure = u.upload(ctx, j); j.failure != nil && storage.IsUnavailable(j.failure.err) {
+					return j.failure.err
+				}
 				return nil
 			})
 		}
 	}
-	_ = group.Wait() // failures are in the jobs
+	if err := group.Wait(); err != nil {
+		return nil, err
+	}
 
 	counts := make([]Counts, len(traces))
 	for i, trace := range traces {
@@ -77,7 +83,7 @@ func (u *Uploader) Attach(ctx context.Context, traces []*models.Trace) []Counts 
 			}
 		}
 	}
-	return counts
+	return counts, nil
 }
 
 func findJobs(trace *models.Trace) (byKey map[fileKey]*job, ordered []*job) {

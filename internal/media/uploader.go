@@ -28,8 +28,6 @@ const (
 	rateLimitWait = 70 * time.Second
 	// maxLinks bounds the requests for a file in a long loop. Its token works in the other spans too.
 	maxLinks = 50
-	// remembered bounds the hashes that are kept. Langfuse itself knows the files that are forgotten.
-	remembered = 100_000
 )
 
 // Reason says why a file was not uploaded.
@@ -62,14 +60,13 @@ type Uploader struct {
 	byHash   [64]sync.Mutex // equal content is uploaded by one goroutine at a time
 
 	mu        sync.Mutex
-	uploaded  map[[sha256.Size]byte]bool
 	notBefore time.Time
 }
 
 // NewUploader returns an Uploader for files of up to maxBytes.
 func NewUploader(api *langfuse.Client, sources Sources, maxBytes int64, log *slog.Logger) *Uploader {
 	return &Uploader{
-		api: api, sources: sources, maxBytes: maxBytes, log: log, uploaded: map[[sha256.Size]byte]bool{},
+		api: api, sources: sources, maxBytes: maxBytes, log: log,
 		breaker: gobreaker.NewCircuitBreaker[string](gobreaker.Settings{
 			Timeout:      breakerPause,
 			MaxRequests:  concurrency, // or the others would fail while one tries whether the pause is over
@@ -144,11 +141,11 @@ func (u *Uploader) send(ctx context.Context, j *job, content []byte) (token stri
 		}); err != nil {
 			return "", err
 		}
-		if media.UploadURL != "" && !u.hasUploaded(hash) {
+		// Langfuse keeps one record for each hash, and asks for the content again when that comes under another type.
+		if media.UploadURL != "" {
 			if err := u.put(ctx, media, request, content); err != nil {
 				return "", err
 			}
-			u.remember(hash)
 		}
 		token = media.Token(request.ContentType)
 	}
@@ -199,19 +196,4 @@ func (u *Uploader) call(ctx context.Context, timeout time.Duration, request func
 			return err
 		}
 	}
-}
-
-func (u *Uploader) hasUploaded(hash [sha256.Size]byte) bool {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	return u.uploaded[hash]
-}
-
-func (u *Uploader) remember(hash [sha256.Size]byte) {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	if len(u.uploaded) == remembered {
-		clear(u.uploaded)
-	}
-	u.uploaded[hash] = true
 }

@@ -21,16 +21,20 @@ func (r *run) resolveDoubts(ctx context.Context, items []*Item, shipments map[pr
 	var doubts []confirm.Doubt
 	for _, item := range items {
 		if debt := shipments[item.Ref].debt; isInDoubt(debt) {
-			doubted, doubts = append(doubted, item), append(doubts, confirm.Doubt{Trace: item.Trace, SpansSent: debt.SpansSent, Since: debt.UnansweredSince})
+			doubted = append(doubted, item)
+			doubts = append(doubts, confirm.Doubt{Trace: item.Trace, SpansSent: debt.SpansSent, Since: debt.UnansweredSince, Incomplete: debt.Incomplete})
 		}
 	}
 	findings := make([]confirm.Finding, len(doubts)) // without a checker, each is sent again
-	if r.checker != nil && len(doubts) > 0 {
+	if r.checker != nil {
 		findings = r.checker.Look(ctx, doubts)
 	}
 	for i, item := range doubted {
+		if findings[i].Next != confirm.Leave {
+			r.lookedAt++
+		}
 		switch s := shipments[item.Ref]; findings[i].Next {
-		case confirm.Wait:
+		case confirm.Wait, confirm.Leave:
 			delete(shipments, item.Ref)
 		case confirm.Done:
 			s.counts.confirmed = true
@@ -40,14 +44,14 @@ func (r *run) resolveDoubts(ctx context.Context, items []*Item, shipments map[pr
 			item.Trace, s.partial, s.counts.resent = &part, true, true
 			r.encode(item)
 		case confirm.SendAll:
-			s.debt.UnansweredSince, s.counts.resent = time.Time{}, true
+			s.debt.UnansweredSince, s.debt.Incomplete, s.counts.resent = time.Time{}, false, true
 		}
 	}
 	return slices.DeleteFunc(items, func(item *Item) bool { return shipments[item.Ref] == nil || shipments[item.Ref].counts.confirmed })
 }
 
 // awaitDoubts looks at the records that are in doubt until each is confirmed or sent again. It leaves those that a
-// pass does not give: records of a kind that is not selected, or rows that are out of reach for now.
+// pass does not give, such as records of a kind that is not selected, and those that the checker leaves.
 func (r *run) awaitDoubts(ctx context.Context) error {
 	if r.checker == nil {
 		return nil
@@ -65,9 +69,9 @@ func (r *run) awaitDoubts(ctx context.Context) error {
 		if err := retrywait.Sleep(ctx, time.Until(r.checker.NextLook())); err != nil {
 			return err
 		}
-		pass, looks := r.newPass(), r.checker.Looks()
+		pass, lookedAt := r.newPass(), r.lookedAt
 		pass.State, pass.OwedOnly = state, true
-		if err := r.ship(ctx, pass); err != nil || r.checker.Looks() == looks {
+		if err := r.ship(ctx, pass); err != nil || r.lookedAt == lookedAt {
 			return err
 		}
 	}

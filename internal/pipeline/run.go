@@ -32,6 +32,8 @@ type run struct {
 	shipper  *shipper.Shipper // nil in a dry run
 	uploader *media.Uploader  // nil unless files are uploaded
 	checker  *confirm.Checker // nil unless the backend can be asked what it has
+	// lookedAt counts the looks at records in doubt, but for those that only a later run can resolve.
+	lookedAt int
 }
 
 func (p *Pipeline) newRun(ctx context.Context, tracker *progress.Tracker, stats *Stats, opts shipper.Options) (_ *run, err error) {
@@ -50,8 +52,9 @@ func (p *Pipeline) newRun(ctx context.Context, tracker *progress.Tracker, stats 
 		r.uploader = media.NewUploader(p.cfg.LangfuseClient(), sources, int64(p.cfg.MediaMaxBytes), p.log)
 	}
 	// A file is read once, so a trace of it could not be made again after the wait.
-	if p.cfg.Langfuse.Host != "" && p.cfg.ConfirmAfter > 0 && p.source != nil {
-		r.checker, opts.ReportDoubt = confirm.NewChecker(p.cfg.LangfuseClient().Reader(0, p.log), p.cfg.ConfirmAfter, p.log), true
+	if p.cfg.Langfuse.Host != "" && p.source != nil {
+		r.checker = confirm.NewChecker(p.cfg.LangfuseClient().Reader(0, p.log), p.cfg.ConfirmAfter, p.log)
+		opts.ReportDoubt = p.cfg.ConfirmAfter > 0
 	}
 	opts.Logger = p.log
 	r.shipper, err = shipper.New(ctx, opts, r.outcomes.report)
@@ -140,7 +143,9 @@ func (r *run) consume(ctx context.Context, items []*Item) error {
 		shipments[item.Ref] = &shipment{counts: countsOf(item), debt: debt}
 	}
 	ready = r.resolveDoubts(ctx, ready, shipments)
-	r.attachFiles(ctx, ready, shipments)
+	if err := r.attachFiles(ctx, ready, shipments); err != nil {
+		return err
+	}
 	r.outcomes.pass(items, shipments)
 	return r.send(ready, shipments)
 }
@@ -189,18 +194,20 @@ func (r *run) logAndDump(item *Item) error {
 }
 
 // attachFiles comes after --limit has been applied, so no file is uploaded for a trace that is not sent.
-func (r *run) attachFiles(ctx context.Context, items []*Item, shipments map[progress.Ref]*shipment) {
+func (r *run) attachFiles(ctx context.Context, items []*Item, shipments map[progress.Ref]*shipment) error {
 	if r.uploader == nil {
-		return
+		return nil
 	}
 	items = slices.DeleteFunc(slices.Clone(items), func(item *Item) bool { return !media.HasFiles(item.Trace) })
 	traces := make([]*models.Trace, len(items))
 	for i, item := range items {
 		traces[i] = item.Trace
 	}
-	for i, files := range r.uploader.Attach(ctx, traces) {
+	attached, err := r.uploader.Attach(ctx, traces)
+	for i, files := range attached {
 		r.encode(items[i])
 		counts := &shipments[items[i].Ref].counts
 		counts.files, counts.bytes = files, items[i].Encoded.Size()
 	}
+	return err
 }
