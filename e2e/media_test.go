@@ -21,7 +21,8 @@ import (
 	. "github.com/n8ntrace/n8ntrace/internal/testkit"
 )
 
-// mediaAPI stands in for Langfuse's media API and an object store, and fails the test at any call out of order.
+// mediaAPI stands in for Langfuse's media API and an object store, and fails the test at any call out of order. Like
+// Langfuse, it has one record for each hash, which another content type points at a file that is still to be uploaded.
 type mediaAPI struct {
 	site  *site
 	store *httptest.Server
@@ -83,12 +84,12 @@ func (api *mediaAPI) create(w http.ResponseWriter, _ *http.Request, body []byte)
 		hash, err = base64.StdEncoding.DecodeString(request.SHA256Hash)
 	}
 	if err != nil || len(hash) != sha256.Size || len(request.TraceID) != 32 || request.ContentLength <= 0 ||
-		!slices.Contains([]string{"image/png", "application/pdf", "application/octet-stream"}, request.ContentType) {
+		!slices.Contains([]string{"image/png", "application/pdf", "text/plain", "application/octet-stream"}, request.ContentType) {
 		api.site.Errorf("a bad request: %s", body)
 		return
 	}
 	id := base64.URLEncoding.EncodeToString(hash)[:22]
-	if api.links[request.ObservationID+request.Field+id] = true; api.files[id] == nil {
+	if api.links[request.ObservationID+request.Field+id] = true; api.files[id] == nil || api.files[id].ContentType != request.ContentType {
 		api.files[id] = &request.storedFile
 	}
 	reply := Obj{"mediaId": id, "uploadUrl": nil}
@@ -141,7 +142,7 @@ func (api *mediaAPI) shown(id int64) (contents []string) {
 			text := span.Attributes.Text(observation + field)
 			for _, token := range mediaToken.FindAllStringSubmatch(text, -1) {
 				file := api.files[token[1]]
-				if Decode(text) == nil || !api.links[span.ID+field+token[1]] || file.reported/100 != 2 {
+				if Decode(text) == nil || !api.links[span.ID+field+token[1]] || file.reported != http.StatusOK {
 					api.site.Fatalf("execution %d, %s: a token that would not show in %s", id, span.Name, text)
 				}
 				contents = append(contents, string(file.content))
@@ -265,4 +266,30 @@ func TestAFileIDReadsNothingOutsideTheStorageFolder(t *testing.T) {
 	r := s.set("N8N_STORAGE_PATH", "storage").ok("backfill", "--start-after-id", "77", "--json")
 	Equal(s, "files", fmt.Sprint(api.shown(78), len(api.files), r.at("media_failed")), `[public] 1{"unreadable":6}`)
 	Equal(s, "an unknown type", strings.Contains(s.sent(), "type=application/octet-stream|"), true)
+}
+
+func TestOneFileUnderTwoContentTypesShowsInBothTraces(t *testing.T) {
+	s := newSite(t, N8N2)
+	api := newMediaAPI(s, "s3")
+	content := strings.Repeat("the same bytes ", 30)
+	for id, contentType := range map[int64]string{78: "image/png", 79: "application/pdf"} {
+		file := Obj{"data": base64.StdEncoding.EncodeToString([]byte(content)), "mimeType": contentType}
+		s.insert(NewWorkflow().Run("A", Obj{"data": Obj{"main": [][]Obj{{{"json": Obj{}, "binary": Obj{"data": file}}}}}}).Record(id))
+	}
+	s.ok("backfill", "--start-after-id", "77")
+	Equal(s, "files", [][]string{api.shown(78), api.shown(79)}, [][]string{{content}, {content}})
+}
+
+func TestDoctorTriesAnUpload(t *testing.T) {
+	s := newSite(t, N8N2)
+	newLangfuse(s)
+	api := newMediaAPI(s, "s3")
+	Contains(s, "all is well", s.ok("doctor").stdout, "OK    media")
+	for method, want := range map[string]string{http.MethodPost: "MEDIA_UPLOAD_BUCKET", http.MethodPut: "MEDIA_UPLOAD_ENDPOINT"} {
+		api.failWith(func(w http.ResponseWriter, r *http.Request, _ int) bool { return r.Method == method && !Refuse(w, 500) })
+		Contains(s, "a failing "+method, s.run(1, "doctor").stdout, "FAIL  media", want)
+	}
+	api.failWith(nil)
+	s.unset("ENABLE_MEDIA_UPLOAD").ok("doctor")
+	Equal(s, "requests with uploads off", api.requests, nil)
 }

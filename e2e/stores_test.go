@@ -114,3 +114,16 @@ func TestExecutionsInAStoreThatIsNotNamedShipWholeOnceItIs(t *testing.T) {
 	maps.Copy(others, s.expected())
 	s.wantOnce(others)
 }
+
+func TestAMisnamedStoreCostsNoFile(t *testing.T) {
+	s := newSite(t, N8N2)
+	moveToStore(s, "s3", "s3")
+	s.sql(`DELETE FROM execution_entity WHERE "storedAt" = 's3'`)
+	startS3(s)
+	media := newMediaAPI(s, "s3")
+	s.set(s3Setting+"BUCKET_NAME", "other")
+	Contains(t, "doctor", s.run(1, "doctor").stdout, "NoSuchBucket")
+	Contains(t, "the log", s.run(1, "backfill").stderr, s3Setting+"BUCKET_NAME")
+	s.set(s3Setting+"BUCKET_NAME", "n8n").ok("backfill")
+	Equal(t, "files", media.shown(66), originals(t, 66))
+}

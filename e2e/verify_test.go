@@ -5,128 +5,161 @@ import (
 	"maps"
 	"net/http"
 	"slices"
-	"strconv"
-	"sync/atomic"
+	"strings"
 	"testing"
 	"time"
+
+	"github.com/jackc/pgx/v5"
 
 	"github.com/n8ntrace/n8ntrace/internal/otlpread"
 	. "github.com/n8ntrace/n8ntrace/internal/testkit"
 )
 
-// readAPI stands in for Langfuse's read APIs, over what the site's backend has kept. It pages, limits the rate, and
-// refuses wide windows.
-type readAPI struct {
-	site          *site
-	legacy        atomic.Bool
-	retentionDays atomic.Int64
-	lagFor        atomic.Int64 // how many more requests find nothing
-	requests      atomic.Int64
-	stored        atomic.Pointer[func([]otlpread.Span) []otlpread.Span]
+func newLangfuse(s *site) *Langfuse { return NewLangfuse(s.backend, publicKey, secretKey) }
+
+// withRecentRows leaves one execution for each age, of three spans each, which began so long before now, and a second apart.
+func withRecentRows(s *site, ages ...time.Duration) {
+	s.Helper()
+	var batch pgx.Batch
+	batch.Queue(`DELETE FROM execution_entity`)
+	for i, age := range ages {
+		began := time.Now().Add(time.Duration(i)*time.Second - age).Truncate(time.Millisecond)
+		record := NewWorkflow().Run("A", Obj{"startTime": began.UnixMilli()}).Run("B", Obj{"startTime": began.UnixMilli() + 10}).Record(int64(i + 1))
+		batch.Queue(insertSQL, record.ID, record.Data, record.WorkflowData)
+		batch.Queue(`UPDATE execution_entity SET "createdAt" = $2, "startedAt" = $2, "stoppedAt" = $2::timestamptz + '1 s' WHERE id = $1`, record.ID, began)
+	}
+	batch.Queue(`SELECT setval('execution_entity_id_seq', $1)`, len(ages))
+	Must(s, s.connect().SendBatch(s.Context(), &batch).Close())
 }
 
-func newReadAPI(s *site) *readAPI {
-	api := &readAPI{site: s}
-	s.backend.Mux.HandleFunc("GET /api/public/", api.serve)
-	return api
+func anHourOld(n int) []time.Duration { return slices.Repeat([]time.Duration{time.Hour}, n) }
+
+// wantEachSpanOnce holds Langfuse to one copy of each of so many spans.
+func wantEachSpanOnce(s *site, langfuse *Langfuse, spans int) {
+	s.Helper()
+	byCopies := map[int]int{}
+	for copies := range maps.Values(langfuse.Copies()) {
+		byCopies[copies]++
+	}
+	Equal(s, "spans by their number of copies", byCopies, map[int]int{1: spans})
 }
 
-func (api *readAPI) serve(w http.ResponseWriter, r *http.Request) {
-	user, password, _ := r.BasicAuth()
-	path, query := r.URL.Path[len("/api/public"):], r.URL.Query()
-	limit, _ := strconv.Atoi(query.Get("limit"))
-	from, fromErr := time.Parse(time.RFC3339, query.Get("fromStartTime")+query.Get("fromTimestamp"))
-	to, toErr := time.Parse(time.RFC3339, query.Get("toStartTime")+query.Get("toTimestamp"))
-	switch {
-	case user != publicKey || password != secretKey:
-		Refuse(w, http.StatusUnauthorized)
-	case path == "/projects":
-		fmt.Fprint(w, JSON(Obj{"data": []Obj{{"id": "p", "name": "Garden", "retentionDays": api.retentionDays.Load()}}}))
-	case (path == "/v2/observations") == api.legacy.Load():
-		Refuse(w, http.StatusNotFound)
-	case api.requests.Add(1) == 2:
-		w.Header().Set("Retry-After", "1")
-		Refuse(w, http.StatusTooManyRequests)
-	case path != "/observations" && (fromErr != nil || toErr != nil), limit > 1000, api.legacy.Load() && limit > 100:
-		Refuse(w, http.StatusBadRequest)
-	case to.Sub(from) > time.Minute:
-		Refuse(w, http.StatusUnprocessableEntity)
-	default:
-		api.list(w, r, func(span otlpread.Span) bool {
-			return (path != "/traces" || span.ParentID == "") && (!query.Has("traceId") || span.TraceID == query.Get("traceId")) &&
-				(path == "/observations" || !span.Start.Before(from) && span.Start.Before(to))
-		})
-	}
+func loseFiveAndPartOfSix(span otlpread.Span) bool {
+	return ExecutionID(span) == 5 || ExecutionID(span) == 6 && span.Name == "B"
 }
 
-func (api *readAPI) list(w http.ResponseWriter, r *http.Request, matches func(otlpread.Span) bool) {
-	const pageSize = 20
-	rows, traces := []Obj{}, api.site.backend.Traces()
-	if api.lagFor.Add(-1) >= 0 {
-		traces = nil
-	}
-	for _, id := range slices.Sorted(maps.Keys(traces)) {
-		spans := traces[id]
-		if stored := api.stored.Load(); stored != nil {
-			spans = (*stored)(spans)
-		}
-		for _, span := range spans {
-			if matches(span) && r.URL.Path == "/api/public/traces" {
-				rows = append(rows, Obj{"id": span.TraceID})
-			} else if matches(span) {
-				rows = append(rows, Obj{"id": span.ID, "traceId": span.TraceID})
-			}
-		}
-	}
-	page, _ := strconv.Atoi(r.URL.Query().Get("page") + r.URL.Query().Get("cursor"))
-	page = max(page, 1)
-	pages := (len(rows) + pageSize - 1) / pageSize
-	metadata := Obj{}
-	if api.legacy.Load() {
-		metadata["totalPages"] = pages
-	} else if page < pages {
-		metadata["cursor"] = strconv.Itoa(page + 1)
-	}
-	fmt.Fprint(w, JSON(Obj{"data": rows[min(len(rows), (page-1)*pageSize):min(len(rows), page*pageSize)], "meta": metadata}))
-}
-
-func TestVerify(t *testing.T) {
+func TestVerifyFindsFaultsAndRequeueSendsOnlyTheAbsentSpans(t *testing.T) {
 	t.Parallel()
-	for _, name := range []string{"v2", "legacy"} {
+	for name, c := range map[string]struct {
+		api     string
+		options LangfuseOptions
+	}{
+		"current":       {"v2", LangfuseOptions{PageSize: 20, MaxURL: 500, MaxWindow: 10 * time.Second}},
+		"without v2":    {"legacy", LangfuseOptions{Legacy: true, CurrentStatus: http.StatusNotFound, PageSize: 2}},
+		"v2 gives 501":  {"legacy", LangfuseOptions{Legacy: true, CurrentStatus: http.StatusNotImplemented}},
+		"v2 stays bare": {"legacy", LangfuseOptions{Legacy: true, MaxWindow: 10 * time.Second}},
+	} {
 		t.Run(name, func(t *testing.T) {
-			s := newSite(t, N8N2)
-			api := newReadAPI(s)
-			api.legacy.Store(name == "legacy")
-			s.ok("backfill", "--start-after-id", "2", "--end-id", "70")
-			shipped := s.idsWhere("id BETWEEN 3 AND 70")
-
-			api.lagFor.Store(1)
+			s := newSite(t, N8N2).set("CONFIRM_AFTER", "100ms")
+			withRecentRows(s, anHourOld(20)...)
+			langfuse := newLangfuse(s)
+			langfuse.Set(c.options)
+			s.ok("backfill")
 			r := s.ok("verify", "--json")
-			Equal(s, "API and count", r.at("api")+r.at("checked"), fmt.Sprintf("%q%d", name, len(shipped)))
+			Equal(s, "API and count", r.at("api")+r.at("checked"), fmt.Sprintf("%q20", c.api))
 
-			stored := func(spans []otlpread.Span) []otlpread.Span {
-				switch ExecutionID(spans[0]) {
-				case 5:
-					return nil
-				case 6:
-					return spans[:3]
-				case 7:
-					return slices.Concat(spans, spans[1:2])
-				}
-				return spans
-			}
-			api.stored.Store(&stored)
+			langfuse.Lose(loseFiveAndPartOfSix)
+			foreign := otlpread.Span{TraceID: s.root(7).TraceID, ID: "another sender's", Start: s.root(7).Start}
+			langfuse.Store(foreign)
 			Contains(s, "faults", s.run(1, "verify", "--wait", "0").stdout, "Missing       5\n", "Incomplete    6\n", "Doubled       7\n")
-			Equal(s, "a narrower look", s.ok("verify", "--status", "error", "--json").at("checked"), fmt.Sprint(len(s.idsWhere("id <= 70 AND status = 'error'"))))
-			Equal(s, "requeued", s.run(1, "verify", "--wait", "0", "--requeue", "--json").at("requeued"), "1")
-			Equal(s, "shipped again", s.ships("--end-id", "70"), []int64{5})
+			Equal(s, "a narrower look", s.ok("verify", "--end-id", "4", "--json").at("checked"), "4")
+			Equal(s, "requeued", s.run(1, "verify", "--wait", "0", "--requeue", "--json").at("requeued"), "2")
+			Equal(s, "shipped again", s.ships(), []int64{5, 6})
+			wantEachSpanOnce(s, langfuse, 20*3+1)
 		})
 	}
+}
+
+func TestVerifyAsksAboutItsOwnTracesAlone(t *testing.T) {
+	s := newSite(t, N8N2)
+	langfuse := newLangfuse(s)
+	s.ok("backfill")
+	start := s.root(1).Start
+	for i := range 5000 {
+		langfuse.Store(otlpread.Span{TraceID: fmt.Sprintf("%032x", 1<<40+i), ID: fmt.Sprint(i), Start: start})
+	}
+	Equal(s, "checked", s.ok("verify", "--json").at("checked"), fmt.Sprint(len(s.expected())))
+	Equal(s, "reads", len(langfuse.TakeReads()), 1)
+
+	langfuse.Store(s.root(7))
+	Contains(s, "a span that is there twice", s.run(1, "verify").stdout, "Doubled       7\n")
+}
+
+func TestRequeueLeavesWhatIsOnlyLate(t *testing.T) {
+	s := newSite(t, N8N2).set("CONFIRM_AFTER", "3s")
+	withRecentRows(s, anHourOld(8)...)
+	langfuse := newLangfuse(s)
+	langfuse.Set(LangfuseOptions{Lag: 2 * time.Second})
+	s.ok("backfill")
+	Equal(s, "requeued", s.ok("verify", "--wait", "0", "--requeue", "--json").at("requeued"), "0")
+}
+
+func TestAnIncompleteTraceIsNeverSentWhole(t *testing.T) {
+	t.Parallel()
+	for _, confirmAfter := range []string{"0", "100ms"} {
+		t.Run(confirmAfter, func(t *testing.T) {
+			s := newSite(t, N8N2).set("CONFIRM_AFTER", confirmAfter)
+			withRecentRows(s, anHourOld(8)...)
+			langfuse := newLangfuse(s)
+			s.ok("backfill")
+			langfuse.Lose(loseFiveAndPartOfSix)
+			s.run(1, "verify", "--wait", "0", "--requeue")
+
+			for _, blind := range []LangfuseOptions{{CurrentStatus: http.StatusServiceUnavailable}, {LookBack: time.Minute}} {
+				langfuse.Set(blind)
+				r := s.ok("backfill", "--json")
+				Equal(s, "owed while Langfuse does not show it", r.at("owed"), "1")
+				Contains(s, "the log", r.stderr, "stays owed")
+			}
+			langfuse.Set(LangfuseOptions{})
+			Equal(s, "owed at last", s.ok("backfill", "--json").at("owed"), "0")
+			wantEachSpanOnce(s, langfuse, 8*3)
+		})
+	}
+}
+
+func TestWhatLiesPastTheLookBackIsNotRequeued(t *testing.T) {
+	const day = 24 * time.Hour
+	s := newSite(t, N8N2).set("CONFIRM_AFTER", "0")
+	withRecentRows(s, 200*day, 100*day, 80*day, 70*day, 60*day, day)
+	langfuse := newLangfuse(s)
+	langfuse.Set(LangfuseOptions{LookBack: 90 * day})
+	s.ok("backfill")
+	Contains(s, "the result", s.ok("verify").stdout, "Not visible   2 ", "Missing       none")
+
+	langfuse.Lose(func(span otlpread.Span) bool { return ExecutionID(span) == 4 })
+	Equal(s, "requeued", s.run(1, "verify", "--wait", "0", "--requeue", "--json").at("requeued"), "1")
+	s.ok("backfill")
+	wantEachSpanOnce(s, langfuse, 6*3)
+}
+
+func TestVerifyExpectsOtherSpansInATraceWhoseIDIsShared(t *testing.T) {
+	s := newSite(t, N8N2).set("LANGFUSE_TRACE_ID_FIELD_NAME", "trace")
+	withRecentRows(s, anHourOld(2)...)
+	traceID := strings.Repeat("ab", 16)
+	s.sql(`INSERT INTO execution_metadata ("executionId", key, value) SELECT id, 'trace', $1 FROM execution_entity`, traceID)
+	langfuse := newLangfuse(s)
+	s.ok("backfill")
+	langfuse.Store(otlpread.Span{TraceID: traceID, ID: "the caller's", Start: time.Now().Add(-time.Hour)})
+	Equal(s, "checked", s.ok("verify", "--json").at("checked"), "2")
+
+	langfuse.Store(s.backend.Requests()[0].Spans[0])
+	Contains(s, "one of its own twice", s.run(1, "verify").stdout, "Doubled       1\n")
 }
 
 func TestVerifyKnowsWhatWasNeverMeantToBeThere(t *testing.T) {
 	s := newSite(t, N8N2)
-	newReadAPI(s).retentionDays.Store(10_000)
+	newLangfuse(s).Set(LangfuseOptions{RetentionDays: 10_000})
 	s.sql(`UPDATE execution_entity SET "startedAt" = '1980-01-01' WHERE id = 35`)
 	Contains(s, "without a checkpoint", s.run(2, "verify").stderr, "nothing has been shipped")
 	s.ok("backfill", "--status", "error,crashed", "--since", "1970-01-02", "--end-id", "50", "--instance", "eu")
@@ -137,7 +170,16 @@ func TestVerifyKnowsWhatWasNeverMeantToBeThere(t *testing.T) {
 
 	s.ok("backfill", "--start-after-id", "50")
 	Equal(s, "after the filters changed", s.ok("verify", "--json").at("checked"), fmt.Sprint(len(s.idsWhere("id > 50"))))
-	s.backend.Reset()
+	Contains(s, "without the storage folder", s.unset("N8N_STORAGE_PATH").ok("verify").stderr, "cannot be verified")
+}
+
+func TestVerifyRequeuesNothingForAnotherProjectOrBackend(t *testing.T) {
+	s := newSite(t, N8N2).set("CONFIRM_AFTER", "0")
+	withRecentRows(s, anHourOld(10)...)
+	langfuse := newLangfuse(s)
+	s.ok("backfill")
+	langfuse.Lose(func(otlpread.Span) bool { return true })
 	Contains(s, "another project", s.run(1, "verify", "--wait", "0", "--requeue").stderr, "nothing is requeued")
 	Contains(s, "wrong keys", s.set("LANGFUSE_PUBLIC_KEY", "pk-other").run(1, "verify").stderr, "LANGFUSE_PUBLIC_KEY")
+	Contains(s, "another host", s.set("LANGFUSE_HOST", "http://127.0.0.1:1").run(2, "verify").stderr, "the checkpoint was made for langfuse")
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 
 	"github.com/n8ntrace/n8ntrace/internal/config"
-	"github.com/n8ntrace/n8ntrace/internal/progress"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 	"github.com/n8ntrace/n8ntrace/internal/verify"
 )
@@ -18,10 +17,10 @@ var verifyCommand = command{
 	name:     "verify",
 	summary:  "Ask Langfuse which shipped executions are missing or doubled",
 	about:    "Run it with the settings that the backfill had. Further filters narrow what is checked.",
-	examples: []string{"n8ntrace verify", "n8ntrace verify --since 1d", "n8ntrace verify --wait 5m --requeue"},
+	examples: []string{"n8ntrace verify", "n8ntrace verify --since 1d", "n8ntrace verify --requeue"},
 	flags: []config.Setting{
 		waitFlag,
-		{Group: "Verify", Flag: "requeue", Help: "Owe the wholly missing executions again, so that the next backfill ships them."},
+		{Group: "Verify", Flag: "requeue", Help: "Owe again what stays missing or incomplete for CONFIRM_AFTER, so that the next backfill sends the absent spans."},
 	},
 	groups: []config.Group{config.Range, config.Filters, config.Content, config.Privacy, config.Database, config.Source, config.State, config.Backend, config.Reporting},
 	run:    runVerify,
@@ -50,19 +49,23 @@ func (s *session) printVerify(r verify.Report) {
 	if r.Expired > 0 {
 		s.field("Not checked", "%s older than the project's retention", comma(r.Expired))
 	}
+	if r.NotVisible > 0 {
+		s.field("Not visible", "%s over 30 days old, and older than every one found;", comma(r.NotVisible))
+		s.field("", "Langfuse Cloud hides what lies past a plan's look-back")
+	}
 	for _, list := range []struct {
 		label    string
 		findings []verify.Finding
 	}{{"Missing", r.Missing}, {"Incomplete", r.Incomplete}, {"Doubled", r.Doubled}} {
 		names := make([]string, len(list.findings))
 		for i, finding := range list.findings {
-			names[i] = shortName(progress.Ref{ID: finding.ExecutionID})
+			names[i] = shortName(finding.Ref())
 		}
 		s.field(list.label, "%s", listNames(names))
 	}
 	if r.Requeued > 0 {
-		s.field("Requeued", "%s, which the next backfill ships", comma(r.Requeued))
-	} else if len(r.Missing) > 0 {
-		s.line("Once Langfuse has had time to store them, verify --requeue owes the missing ones again.")
+		s.field("Requeued", "%s, whose absent spans the next backfill sends", comma(r.Requeued))
+	} else if len(r.Missing)+len(r.Incomplete) > 0 {
+		s.line("To have the next backfill send the absent spans, run verify --requeue.")
 	}
 }

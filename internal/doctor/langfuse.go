@@ -11,7 +11,12 @@ import (
 
 // project reports whether the endpoint is worth trying: a proxy may let OTLP through and nothing else.
 func (e *exam) project(ctx context.Context) bool {
-	project, err := e.cfg.LangfuseClient().Project(ctx)
+	client := e.cfg.LangfuseClient()
+	if client.IsCloud() {
+		e.note("look-back", Warned, "Langfuse Cloud hides traces that started before your plan's look-back, 30 days on Hobby and 90 on Core, "+
+			"and still bills them; verify cannot check those, and --since leaves them out")
+	}
+	project, err := client.Project(ctx)
 	if langfuse.Status(err).Code == http.StatusNotFound || errors.Is(err, langfuse.ErrNotLangfuse) {
 		e.note("keys", Warned, "the project cannot be looked up, so verify and media uploads will not work: %s", err)
 		return true
@@ -20,6 +25,14 @@ func (e *exam) project(ctx context.Context) bool {
 		return false
 	}
 	e.note("keys", Passed, "they belong to the project %q", project.Name)
+	e.retention(project)
+	if e.cfg.UploadMedia && e.passes("media", client.TryUpload(ctx)) {
+		e.note("media", Passed, "a small file was uploaded")
+	}
+	return true
+}
+
+func (e *exam) retention(project langfuse.Project) {
 	switch keepsSince := project.KeepsSince(time.Now()); {
 	case keepsSince.IsZero():
 		e.note("retention", Passed, "the project has no retention limit")
@@ -29,5 +42,4 @@ func (e *exam) project(ctx context.Context) bool {
 	default:
 		e.note("retention", Passed, "the project keeps %g days", project.RetentionDays)
 	}
-	return true
 }

@@ -3,9 +3,12 @@ package verify
 import (
 	"cmp"
 	"context"
+	"log/slog"
 	"slices"
+	"strings"
 	"time"
 
+	"github.com/n8ntrace/n8ntrace/internal/langfuse"
 	"github.com/n8ntrace/n8ntrace/internal/retrywait"
 	"github.com/n8ntrace/n8ntrace/models"
 )
@@ -16,67 +19,98 @@ type reader interface {
 	API() string
 }
 
+// expected is a trace that was shipped, and what the last look at it showed.
 type expected struct {
 	Finding
-	spans       []models.SpanID
-	first, last time.Time // the earliest and latest start
+	spans    []expectedSpan
+	sharedID bool
+
+	doubled      bool
+	oldestAbsent time.Time // the earliest start of a span that was not found, or zero
+}
+
+type expectedSpan struct {
+	id    models.SpanID
+	start time.Time
 }
 
 // A verifier is given the shipped traces one by one, and asks about them in groups.
 type verifier struct {
 	reader     reader
+	log        *slog.Logger
 	keepsSince time.Time
 	report     Report
 	unasked    []expected
 	lacking    []expected // missing or incomplete so far
+	// oldestFound is the earliest start of a span that Langfuse has shown, or zero.
+	oldestFound time.Time
 }
 
 // newVerifier returns a verifier that passes over traces which started before keepsSince.
-func newVerifier(reader reader, keepsSince time.Time) *verifier {
-	return &verifier{reader: reader, keepsSince: keepsSince, report: Report{Missing: []Finding{}, Incomplete: []Finding{}, Doubled: []Finding{}}}
+func newVerifier(reader reader, keepsSince time.Time, log *slog.Logger) *verifier {
+	return &verifier{reader: reader, log: log, keepsSince: keepsSince, report: Report{Missing: []Finding{}, Incomplete: []Finding{}, Doubled: []Finding{}}}
 }
 
 // expect adds a trace that was shipped.
 func (v *verifier) expect(ctx context.Context, trace *models.Trace) error {
-	const groupSize = 2000
-	e := expected{
-		Finding: Finding{ExecutionID: trace.ExecutionID, TraceID: trace.ID.String(), Expected: len(trace.Spans)},
-		first:   trace.Spans[0].Start, last: trace.Spans[0].Start,
-	}
-	if e.first.Before(v.keepsSince) {
+	if trace.Spans[0].Start.Before(v.keepsSince) {
 		v.report.Expired++
 		return nil
 	}
-	for _, span := range trace.Spans {
-		if e.spans = append(e.spans, span.ID); span.Start.After(e.last) {
-			e.last = span.Start
-		}
+	e := expected{
+		Finding: Finding{ExecutionID: trace.ExecutionID, Key: trace.Key, TraceID: trace.ID.String(), Expected: len(trace.Spans)},
+		spans:   make([]expectedSpan, len(trace.Spans)), sharedID: trace.SharedID,
+	}
+	for i, span := range trace.Spans {
+		e.spans[i] = expectedSpan{span.ID, span.Start}
 	}
 	v.report.Checked++
-	if v.unasked = append(v.unasked, e); len(v.unasked) < groupSize {
+	if v.unasked = append(v.unasked, e); len(v.unasked) < langfuse.TracesPerRead {
 		return nil
 	}
 	return v.ask(ctx)
 }
 
 // finish asks about the rest. Langfuse stores a trace some time after it accepts it, so those that are not whole are
-// asked about again for so long.
+// asked about again, the last time when they have been lacking for so long.
 func (v *verifier) finish(ctx context.Context, patience time.Duration) (Report, error) {
-	schedule := retrywait.For(patience)
-	for {
+	const longestPause = 30 * time.Second
+	if err := v.ask(ctx); err != nil {
+		return Report{}, err
+	}
+	if !v.oldestFound.IsZero() { // or else they may all be late
+		v.dropInvisible()
+	}
+	if len(v.lacking) > 0 && patience > 0 {
+		v.log.Info("some traces are not whole; asking again, as Langfuse may still be storing them", "traces", len(v.lacking), "wait", patience.String())
+	}
+	lastLook := time.Now()
+	for pause, end := time.Second, lastLook.Add(patience); len(v.lacking) > 0 && lastLook.Before(end); pause = min(2*pause, longestPause) {
+		if err := retrywait.Sleep(ctx, min(pause, time.Until(end))); err != nil {
+			return Report{}, err
+		}
+		v.unasked, v.lacking, lastLook = v.lacking, nil, time.Now()
 		if err := v.ask(ctx); err != nil {
 			return Report{}, err
 		}
-		wait, again := schedule.Next(min(time.Second, patience/10))
-		if len(v.lacking) == 0 || !again {
-			break
-		}
-		if err := retrywait.Sleep(ctx, wait); err != nil {
-			return Report{}, err
-		}
-		v.unasked, v.lacking = v.lacking, nil
 	}
+	v.dropInvisible()
+	return v.finalReport(), nil
+}
 
+// dropInvisible stops looking for spans that may lie past a Cloud plan's look-back. Langfuse does not say where that
+// ends, but it is at least 30 days, and reaches at least to the oldest span that was found.
+func (v *verifier) dropInvisible() {
+	visibleSince := time.Now().Add(-langfuse.ShortestLookBack)
+	if !v.oldestFound.IsZero() && v.oldestFound.Before(visibleSince) {
+		visibleSince = v.oldestFound
+	}
+	before := len(v.lacking)
+	v.lacking = slices.DeleteFunc(v.lacking, func(e expected) bool { return e.oldestAbsent.Before(visibleSince) })
+	v.report.NotVisible += before - len(v.lacking)
+}
+
+func (v *verifier) finalReport() Report {
 	r := v.report
 	for _, e := range v.lacking {
 		if e.Found == 0 {
@@ -84,78 +118,74 @@ func (v *verifier) finish(ctx context.Context, patience time.Duration) (Report, 
 		} else {
 			r.Incomplete = append(r.Incomplete, e.Finding)
 		}
+		if e.doubled {
+			r.Doubled = append(r.Doubled, e.Finding)
+		}
 	}
 	for _, findings := range [][]Finding{r.Missing, r.Incomplete, r.Doubled} {
-		slices.SortFunc(findings, func(a, b Finding) int { return cmp.Compare(a.ExecutionID, b.ExecutionID) })
+		slices.SortFunc(findings, func(a, b Finding) int {
+			return cmp.Or(strings.Compare(a.Key, b.Key), cmp.Compare(a.ExecutionID, b.ExecutionID))
+		})
 	}
 	r.API, r.OK = v.reader.API(), len(r.Missing)+len(r.Incomplete)+len(r.Doubled) == 0
-	return r, nil
+	return r
 }
 
 func (v *verifier) ask(ctx context.Context) error {
-	for _, group := range windows(v.unasked) {
-		ids, last := make([]string, len(group)), group[0].last
+	for group := range slices.Chunk(v.unasked, langfuse.TracesPerRead) {
+		ids, first, last := make([]string, len(group)), time.Time{}, time.Time{}
 		for i, e := range group {
-			if ids[i] = e.TraceID; e.last.After(last) {
-				last = e.last
+			ids[i] = e.TraceID
+			for _, span := range e.spans {
+				if first = earliest(first, span.start); span.start.After(last) {
+					last = span.start
+				}
 			}
 		}
-		found, err := v.reader.Observations(ctx, ids, group[0].first.Add(-time.Second), last.Add(time.Second))
+		found, err := v.reader.Observations(ctx, ids, first.Add(-time.Second), last.Add(time.Second))
 		if err != nil {
 			return err
 		}
 		for _, e := range group {
-			v.judge(e, found[e.TraceID])
+			v.compare(e, found[e.TraceID])
 		}
 	}
 	v.unasked = nil
 	return nil
 }
 
-// windows groups traces that are close in time, since a window lists all else in the project too. A long trace, or one
-// of only a few, is asked about by its id.
-func windows(traces []expected) (groups [][]expected) {
-	const few, longTrace, longPause = 5, time.Hour, 7 * 24 * time.Hour
-	slices.SortFunc(traces, func(a, b expected) int { return a.first.Compare(b.first) })
-	var open []expected
-	for _, e := range traces {
-		if len(traces) <= few || e.last.Sub(e.first) > longTrace {
-			groups = append(groups, []expected{e})
-			continue
-		}
-		if len(open) > 0 && e.first.Sub(open[len(open)-1].first) > longPause {
-			groups, open = append(groups, open), nil
-		}
-		open = append(open, e)
-	}
-	if len(open) > 0 {
-		groups = append(groups, open)
-	}
-	return groups
-}
-
-// judge calls a trace doubled when it has more than its own spans, whether they are repeats or another sender's.
-func (v *verifier) judge(e expected, found []string) {
-	e.Found = len(found)
-	present := make(map[string]bool, len(found))
+// compare calls a trace doubled when it has a span twice, or another sender's, unless it is meant to share its id.
+func (v *verifier) compare(e expected, found []string) {
+	counts := make(map[string]int, len(found))
 	for _, id := range found {
-		present[id] = true
-	}
-	own := 0
-	for _, id := range e.spans {
-		if present[id.String()] {
-			own++
-		}
+		counts[id]++
 	}
 	// Langfuse itself adds this root when it writes to both its old and its new tables.
-	if present["t-"+e.TraceID] {
-		own++
-		e.Found--
+	foreign := len(found) - counts["t-"+e.TraceID]
+	e.Found, e.doubled, e.oldestAbsent = 0, false, time.Time{}
+	for _, span := range e.spans {
+		count := counts[span.id.String()]
+		if e.Found, foreign, e.doubled = e.Found+count, foreign-count, e.doubled || count > 1; count > 0 {
+			v.oldestFound = earliest(v.oldestFound, span.start)
+		} else {
+			e.oldestAbsent = earliest(e.oldestAbsent, span.start)
+		}
 	}
 	switch {
-	case own < len(found):
+	case foreign > 0 && !e.sharedID: // its absent spans are not to be added to another sender's trace
+		e.Found += foreign
 		v.report.Doubled = append(v.report.Doubled, e.Finding)
-	case e.Found < e.Expected:
+	case !e.oldestAbsent.IsZero():
 		v.lacking = append(v.lacking, e)
+	case e.doubled:
+		v.report.Doubled = append(v.report.Doubled, e.Finding)
 	}
+}
+
+// earliest takes a zero first time as none.
+func earliest(a, b time.Time) time.Time {
+	if a.IsZero() || b.Before(a) {
+		return b
+	}
+	return a
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"log/slog"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
@@ -22,25 +23,30 @@ type Report struct {
 	OK         bool      `json:"ok"`
 	API        string    `json:"api"`
 	Checked    int       `json:"checked"`
-	Expired    int       `json:"expired"` // older than the project's retention, and not checked
+	Expired    int       `json:"expired"`     // older than the project's retention, and not checked
+	NotVisible int       `json:"not_visible"` // of those checked: not found, and so old that Langfuse Cloud may only hide them
 	Missing    []Finding `json:"missing"`
 	Incomplete []Finding `json:"incomplete"`
 	Doubled    []Finding `json:"doubled"`
 	Requeued   int       `json:"requeued"`
 }
 
-// Finding is an execution of which Langfuse does not hold each span once.
+// Finding is a trace of which Langfuse does not hold each span once.
 type Finding struct {
 	ExecutionID int64  `json:"execution_id"`
+	Key         string `json:"key,omitempty"` // of a trace that is no execution, whose ExecutionID is 0
 	TraceID     string `json:"trace_id"`
 	Expected    int    `json:"expected_spans"`
 	Found       int    `json:"found_spans"`
 }
 
+// Ref names the finding's record.
+func (f Finding) Ref() progress.Ref { return progress.Ref{ID: f.ExecutionID, Key: f.Key} }
+
 // Options are verify's own settings.
 type Options struct {
 	Patience time.Duration // how long to ask again about traces that are not whole
-	Requeue  bool          // owe the wholly missing executions again
+	Requeue  bool          // owe the missing and incomplete traces again
 }
 
 // Run verifies what the checkpoint says is shipped.
@@ -54,19 +60,21 @@ func Run(ctx context.Context, cfg *config.Config, log *slog.Logger, opts Options
 		return Report{}, err
 	}
 	defer store.Close()
-	report, err := compare(ctx, cfg, log, opts.Patience)
-	if err != nil || len(report.Missing) == 0 {
+	began := time.Now().UTC().Truncate(time.Millisecond)
+	report, err := compare(ctx, cfg, log, max(opts.Patience, cfg.ConfirmAfter))
+	if err != nil || len(report.Missing)+len(report.Incomplete) == 0 {
 		return report, err
 	}
 	const tooManyToBeChance = 10
-	if len(report.Missing) == report.Checked && report.Checked >= tooManyToBeChance {
-		return Report{}, errors.New("every execution is missing, so nothing is requeued; check that the keys are this project's, " +
-			"and if they are, send them again with backfill --start-after-id")
+	if len(report.Missing) == report.Checked-report.NotVisible && len(report.Missing) >= tooManyToBeChance {
+		return Report{}, errors.New("every execution is missing, so nothing is requeued; check that the keys are this project's and that " +
+			"Langfuse's worker is running, and only if both are so, send them again with backfill --start-after-id")
 	}
-	for _, missing := range report.Missing {
-		store.State.Owe(missing.ExecutionID, checkpoint.Debt{Finished: true})
+	// They are owed as if their requests had got no answer, so the backfill asks again and sends only what is absent then.
+	for _, f := range slices.Concat(report.Missing, report.Incomplete) {
+		progress.Owe(store.State, f.Ref(), checkpoint.Debt{Finished: true, UnansweredSince: began, Incomplete: f.Found > 0})
+		report.Requeued++
 	}
-	report.Requeued = len(report.Missing)
 	return report, store.Save()
 }
 
@@ -77,6 +85,8 @@ func checkSettings(cfg *config.Config, state *checkpoint.State) error {
 		return usageerr.Errorf("%s says that nothing has been shipped; check the working folder and --checkpoint-file", progress.StatePath(cfg))
 	case !cfg.Selection.Within(state.Selection, time.Now()):
 		return usageerr.Errorf("the checkpoint was made with %s; give verify the same filters, or narrower ones", selection.Describe(state.Selection))
+	case state.Backend != "" && state.Backend != cfg.BackendID():
+		return usageerr.Errorf("the checkpoint was made for %s, and these settings name %s; give verify the backfill's settings", state.Backend, cfg.BackendID())
 	case state.Instance != cfg.Mapping.Instance:
 		return usageerr.Errorf("the checkpoint was made with --instance=%q; give verify the same", state.Instance)
 	default:
@@ -115,13 +125,17 @@ func compare(ctx context.Context, cfg *config.Config, log *slog.Logger, patience
 	if cfg.StartAfterID != nil {
 		after = *cfg.StartAfterID
 	}
-	v := newVerifier(client.Reader(cfg.Shipping.RetryFor, log), project.KeepsSince(time.Now()))
+	v := newVerifier(client.Reader(cfg.Shipping.RetryFor, log), project.KeepsSince(time.Now()), log)
 	if err := p.Each(ctx, pipeline.EachOptions{After: after, Shipped: state}, func(item *pipeline.Item) error {
-		if item.Err != nil {
+		switch {
+		case item.Err != nil:
 			log.Warn("execution cannot be verified", "error", item.Err.Error(), item.LogAttr())
-			return nil
+		case item.RootOnly.Remedy() != "": // it may have shipped whole, and would then seem doubled
+			log.Warn("execution cannot be verified", "error", item.RootOnly.Explain(), item.LogAttr())
+		default:
+			return v.expect(ctx, item.Trace)
 		}
-		return v.expect(ctx, item.Trace)
+		return nil
 	}); err != nil {
 		return Report{}, err
 	}
