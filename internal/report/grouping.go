@@ -99,7 +99,7 @@ func (gs *groups) add(by Grouping, e *execution) {
 
 func (gs *groups) addCall(e *execution, span *models.Span) {
 	used := prices.Of(span)
-	if span.Call == nil || used.IsZero() && problemOf(span) == "" {
+	if span.Call == nil || used.IsZero() && didNotRun(span) {
 		return
 	}
 	model := prices.ModelOf(span.Call)

@@ -59,7 +59,8 @@ func heading(trace *models.Trace) string {
 	what := fmt.Sprint("Execution ", trace.ExecutionID)
 	if id, ok := strings.CutPrefix(trace.Key, "agent:"); ok {
 		what = "Agent turn " + id
-	} else if id, ok := strings.CutPrefix(trace.Key, "assistant:"); ok {
+	} else if strings.HasPrefix(trace.Key, "assistant:") {
+		id, _ := metadata(&trace.Spans[0], "run_id")
 		what = "Assistant run " + id
 	}
 	when := "not started"

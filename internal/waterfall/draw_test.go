@@ -47,10 +47,11 @@ func TestStepsAreListedAndTheirDetailsShown(t *testing.T) {
 }
 
 func TestAnAssistantsTraceKeepsItsTree(t *testing.T) {
-	tool := span(3, 2, "delete")
+	root, tool := span(1, 0, "turn"), span(3, 2, "delete")
+	root.Metadata = []models.Attribute{{Key: "run_id", Text: "run_a"}}
 	tool.Events = []models.Event{{Name: "instance-ai.hitl.suspend"}}
-	drawing := draw(100, models.Trace{Key: "assistant:run_a:0", Spans: []models.Span{span(1, 0, "turn"), span(2, 1, "orchestrator"), tool}})
-	Contains(t, "the drawing", drawing, "Assistant run run_a:0,", "\n   └─ delete", "↳ instance-ai.hitl.suspend")
+	drawing := draw(100, models.Trace{Key: "assistant:run_a:0", Spans: []models.Span{root, span(2, 1, "orchestrator"), tool}})
+	Contains(t, "the drawing", drawing, "Assistant run run_a,", "\n   └─ delete", "↳ instance-ai.hitl.suspend")
 }
 
 func TestAnExecutionWithoutTimesHasNoDate(t *testing.T) {
