@@ -10,11 +10,19 @@ import (
 )
 
 func BenchmarkMapCorpus(b *testing.B) {
+	for _, corpus := range []testkit.Corpus{testkit.N8N2, testkit.N8N2Long} {
+		b.Run(string(corpus), func(b *testing.B) { benchmarkMap(b, corpus, mapper.Options{SharePayloads: true}) })
+		b.Run(string(corpus)+" without payloads", func(b *testing.B) { benchmarkMap(b, corpus, mapper.Options{SkipPayloads: true}) })
+	}
+}
+
+func benchmarkMap(b *testing.B, corpus testkit.Corpus, opts mapper.Options) {
 	var executions []*models.Execution
-	for _, record := range testkit.N8N2.Records(b) {
+	for _, record := range corpus.Records(b) {
+		parser.Parse(record) // as in production, the workflow has been seen before
 		executions = append(executions, parser.Parse(record))
 	}
-	m, err := mapper.New(mapper.Options{})
+	m, err := mapper.New(opts)
 	testkit.Must(b, err)
 	b.ReportAllocs()
 	for b.Loop() {

@@ -14,11 +14,15 @@ type chatReader struct {
 	*graph
 	verbatim      map[*run][]string // see verbatimTexts
 	vendorPrompts map[*node][]chat.Message
+
+	decoded map[models.Value]string // the prompts that several runs may have
+	// room is the memory that chats may still take. Past it, a run is shown as it is stored.
+	room int
 }
 
 // readChats returns the chats by run, where the row shows one.
 func readChats(g *graph, steps []step) []*chat.Exchange {
-	c, chats := chatReader{graph: g}, make([]*chat.Exchange, len(g.runs))
+	c, chats := chatReader{graph: g, room: 16_000_000 + 2*len(g.exec.Record.Data)}, make([]*chat.Exchange, len(g.runs))
 	for _, r := range g.runs {
 		switch {
 		case steps[r.at].spanType != models.TypeGeneration:
@@ -35,20 +39,38 @@ func readChats(g *graph, steps []step) []*chat.Exchange {
 func (c *chatReader) modelChat(r *run) *chat.Exchange {
 	e := &chat.Exchange{}
 	for _, stored := range firstJSON(r.Input).Get("messages").Items() {
-		if c.effort < 0 || !stored.IsString() {
+		if c.effort < 0 || c.room < 0 || !stored.IsString() {
 			return nil
 		}
-		e.Flat = stored.Text()
+		e.Flat = c.decode(stored)
 		c.spend(1 + len(e.Flat))
-		e.Prompt = append(e.Prompt, chat.Split(e.Flat, c.verbatimTexts(r.parent))...)
+		const messageSize = 200
+		messages := chat.Split(e.Flat, c.verbatimTexts(r.parent))
+		c.room -= messageSize * len(messages)
+		if e.Prompt == nil {
+			e.Prompt = messages
+		} else {
+			e.Prompt = append(e.Prompt, messages...)
+		}
 	}
-	if hasOneItem(r.Output) && c.effort >= 0 {
+	if hasOneItem(r.Output) && c.effort >= 0 && c.room >= 0 {
 		e.Answer, e.Finish = chat.ReadGenerations(firstJSON(r.Output).Get("response").Get("generations"))
 	}
 	if e.Answer != nil {
 		c.spend(len(e.Answer.Text))
+		c.room -= len(e.Answer.Text)
 	}
 	return e
+}
+
+func (c *chatReader) decode(stored models.Value) string {
+	text, ok := c.decoded[stored]
+	if !ok {
+		text = stored.Text()
+		c.room -= len(text)
+		put(&c.decoded, stored, text)
+	}
+	return text
 }
 
 // vendorChat reads a node that calls a provider itself. Its prompt is only in its parameters.
@@ -62,11 +84,12 @@ func (c *chatReader) vendorChat(r *run) *chat.Exchange {
 	if r.node.kind.messagesAgent {
 		e.Finish = firstJSON(r.Output).Get("finishReason").Text()
 	}
-	if r.node.kind.calls == callsDirect && hasOneItem(r.Output) && c.effort >= 0 {
+	if r.node.kind.calls == callsDirect && hasOneItem(r.Output) && c.effort >= 0 && c.room >= 0 {
 		e.Answer, e.Finish = chat.ReadReply(tokens.Body(firstJSON(r.Output)))
 	}
 	if e.Answer != nil {
 		c.spend(len(e.Answer.Text))
+		c.room -= len(e.Answer.Text)
 	}
 	return e
 }

@@ -36,7 +36,7 @@ func TestItemViews(t *testing.T) {
 }
 
 func TestContentOptions(t *testing.T) {
-	record := N8N2.Records(t)[40]
+	record := rowsOf(t, N8N2)[40]
 	m := mapWith(t, mapper.Options{}, record)
 	Contains(t, "the root's input", m.Spans[0].Input.Text, `"chatInput"`)
 	Equal(t, "the root's output", m.Spans[0].Output.Text, `{"output":"There are 54 in total."}`)
@@ -51,18 +51,18 @@ func TestContentOptions(t *testing.T) {
 	Equal(t, "cut", m.span("AI Agent").Input, models.Payload{Text: `{"inferredFrom":"W`, Truncated: true})
 	Equal(t, "short enough", m.span("Calculator").Output, models.Payload{Text: `{"response":"54"}`})
 
-	m = mapWith(t, mapper.Options{AIOnly: true}, N8N2.Records(t)[4])
+	m = mapWith(t, mapper.Options{AIOnly: true}, rowsOf(t, N8N2)[4])
 	Equal(t, "AI spans and ancestors", []any{len(m.Spans), m.parents()["AI Agent#0"], m.meta("root", "n8n.filter.excluded_node_count")}, []any{12, "Webhook#0", "1"})
 	Equal(t, "whether an AI node ran", []bool{m.AI, mapRow(t, N8N2, 28).AI, mapRow(t, N8N2, 1).AI}, []bool{true, true, false})
 }
 
 func TestWithheldPayloads(t *testing.T) {
 	redacted := func(id int64) mapped {
-		record := N8N2.Records(t)[id]
+		record := rowsOf(t, N8N2)[id]
 		record.Data = strings.Replace(record.Data, `"production":false`, `"production":true`, 1)
 		return mapWith(t, mapper.Options{}, record)
 	}
-	for name, m := range map[string]mapped{"omitted": mapWith(t, mapper.Options{OmitIO: true}, N8N2.Records(t)[40]), "redacted": redacted(40)} {
+	for name, m := range map[string]mapped{"omitted": mapWith(t, mapper.Options{OmitIO: true}, rowsOf(t, N8N2)[40]), "redacted": redacted(40)} {
 		Lacks(t, name, JSON(m.Trace), "ferns", "seeds", "There are 54")
 		Equal(t, name+" keeps usage", m.charges(), map[string]string{"OpenAI Chat Model#0": "1609/361/1970", "OpenAI Chat Model#1": "1616/364/1980"})
 	}
@@ -91,7 +91,7 @@ func TestLabels(t *testing.T) {
 	chat := mapRow(t, N8N1, 34)
 	Equal(t, "from the chat trigger", []string{chat.SessionID, chat.UserID}, []string{"6f1c2a9e0b7d4c58a3e1f04d92b7c655", "user-17"})
 
-	record := N8N2.Records(t)[40]
+	record := rowsOf(t, N8N2)[40]
 	record.Tags = []string{"shop", "b"}
 	record.Metadata = map[string]string{"sessionid": "mine", "USER_ID": "ann", "tags": "a, b", "apiKey": "FAKE"}
 	m := mapWith(t, mapper.Options{}, record)
@@ -166,7 +166,7 @@ func TestPayloadsAreValidAndNoCutExposesASecret(t *testing.T) {
 
 func TestAWorkflowCanChooseItsTraceID(t *testing.T) {
 	const chosen, own = "0af7651916cd43dd8448eb211c80319c", "00000000000000000000000000000031"
-	record := N8N2.Records(t)[31]
+	record := rowsOf(t, N8N2)[31]
 	for value, want := range map[string]string{
 		chosen: chosen, "0AF76519-16CD-43DD-8448-EB211C80319C": chosen, "order-7": own, strings.Repeat("0", 32): own, "": own,
 	} {
@@ -175,7 +175,7 @@ func TestAWorkflowCanChooseItsTraceID(t *testing.T) {
 		Equal(t, value, []any{m.ID.String(), m.SharedID}, []any{want, want == chosen})
 		Equal(t, "a sub-workflow, whose trace id is not known", []any{len(m.span("Run Once").Links), m.meta("Run Once", "n8n.node.sub_executions")}, []any{0, `["32"]`})
 	}
-	merge := N8N2.Records(t)[44]
+	merge := rowsOf(t, N8N2)[44]
 	merge.Metadata = map[string]string{"trace": chosen}
 	Equal(t, "a link within the trace", mapWith(t, mapper.Options{TraceIDKey: "trace"}, merge).span("Merge").Links[0].TraceID.String(), chosen)
 }

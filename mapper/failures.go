@@ -44,10 +44,37 @@ func (o outcome) status(r *run) string {
 type failureReader struct {
 	out      *payload.Writer
 	redacted bool
+
+	// known has the errors read so far. The runs of a loop that fail alike have the same stored texts.
+	known  map[failureKey]knownFailure
+	masked int // how many masked values the errors that were not read again have
+}
+
+type failureKey struct {
+	name, message, description, stack models.Value
+	fallback                          string
+}
+
+type knownFailure struct {
+	models.Failure
+	masked int
 }
 
 // read reads one of n8n's errors, an object or a string.
 func (fr *failureReader) read(stored models.Value, fallback string) *models.Failure {
+	key := failureKey{stored.Get("name"), jsondoc.First(stored.Get("message"), stored), stored.Get("description"), stored.Get("stack"), fallback}
+	known, ok := fr.known[key]
+	if ok {
+		fr.masked += known.masked
+		return &known.Failure
+	}
+	maskedBefore := fr.out.Masked()
+	failure := fr.clean(stored, fallback)
+	put(&fr.known, key, knownFailure{*failure, fr.out.Masked() - maskedBefore})
+	return failure
+}
+
+func (fr *failureReader) clean(stored models.Value, fallback string) *models.Failure {
 	f := &models.Failure{Type: fr.out.CleanStored(stored.Get("name"), maxName), Message: fallback}
 	if fr.redacted { // messages quote data, so n8n shows only the type
 		f.Type = cmp.Or(f.Type, fr.out.CleanStored(stored.Get("type"), maxName))

@@ -27,6 +27,7 @@ type node struct {
 	kind nodeKind
 	// label and typeLabel are the name and type as they are sent.
 	label, typeLabel string
+	prefix           string // see inferredPrefix
 
 	inputs  []edge  // main connections into the node
 	helpers []edge  // the models, tools and memories wired to it

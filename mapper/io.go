@@ -1,21 +1,16 @@
 package mapper
 
 import (
+	"cmp"
+	"math"
 	"strconv"
+	"unicode/utf8"
 
 	"github.com/n8ntrace/n8ntrace/internal/chat"
 	"github.com/n8ntrace/n8ntrace/internal/payload"
+	"github.com/n8ntrace/n8ntrace/internal/safetext"
 	"github.com/n8ntrace/n8ntrace/models"
 )
-
-// allOutputs asks for everything that a run put out, and not for one of its outputs.
-const allOutputs = -1
-
-// A shownOutput is kept, because one run's output is the next one's input.
-type shownOutput struct {
-	index   int
-	payload models.Payload
-}
 
 // A payloadWriter writes the inputs and outputs of an execution's spans. Its lists are by run.
 type payloadWriter struct {
@@ -24,7 +19,25 @@ type payloadWriter struct {
 	out      *payload.Writer
 	outcomes []outcome
 	chats    []*chat.Exchange
-	shown    [][]shownOutput
+
+	budget budget
+	shared sharedPayloads
+}
+
+// begin starts a payload that shows a stored value, and end returns it.
+func (p *payloadWriter) begin(r *run, v models.Value) {
+	p.out.Begin(r.Node)
+	p.out.Limit(p.budget.limit(v))
+}
+
+func (p *payloadWriter) end(v models.Value) models.Payload {
+	written := p.out.End()
+	if earlier, ok := p.shared.equalText(written.Text); ok {
+		written.Text = earlier
+	} else {
+		p.budget.hold(v, len(written.Text))
+	}
+	return written
 }
 
 func (p *payloadWriter) input(r *run) models.Payload {
@@ -34,29 +47,82 @@ func (p *payloadWriter) input(r *run) models.Payload {
 	}
 	switch {
 	case r.Input.Exists() && len(prompt) > 0:
-		return chat.Prompt(p.out, r.Node, prompt)
+		return p.showChat(r, r.Input, (*chat.Draft).WriteList, prompt...)
 	case r.Input.Exists():
-		return p.show(r.node, r.Input, allOutputs)
+		return p.show(r, r.Input, allOutputs)
 	case r.parent == nil || r.rule == agentRule:
 		return models.Payload{}
+	default:
+		return p.inferredInput(r, prompt)
 	}
+}
 
-	fed := p.stored(r.parent, r.feedingOutput())
-	if fed.Text == "" {
-		fed.Text = "null"
-	}
-	draft := chat.NewDraft(p.out, prompt...)
-	p.out.Begin(r.Node)
-	p.out.Raw(`{"inferredFrom":`)
-	p.out.Quote(r.parent.node.label)
-	p.out.Raw(`,"data":`)
-	p.out.Embed(fed)
+// inferredInput shows what a run's parent gave it, and any prompt that is written in its parameters.
+func (p *payloadWriter) inferredInput(r *run, prompt []chat.Message) models.Payload {
+	fed := p.budget.repeat(p.stored(r.parent, r.feedingOutput()))
+	fed.Text = cmp.Or(fed.Text, "null")
+	before := r.parent.node.inferredPrefix()
+	after := models.Payload{Text: "}"}
 	if len(prompt) > 0 { // Langfuse shows this key as a chat, and the others beside it
+		draft := chat.NewDraft(p.out, prompt...)
+		p.begin(r, models.Value{})
 		p.out.Raw(`,"messages":`)
 		draft.WriteList()
+		p.out.Raw("}")
+		after = p.end(models.Value{})
 	}
-	p.out.Raw("}")
-	return p.out.End()
+
+	if p.opts.SharePayloads && len(fed.Files)+len(after.Files) == 0 {
+		if shared, ok := p.around(before, fed, after); ok {
+			return shared
+		}
+	}
+	p.begin(r, models.Value{})
+	p.out.Raw(before)
+	p.out.Embed(fed)
+	p.out.Embed(after)
+	return p.end(models.Value{})
+}
+
+func (n *node) inferredPrefix() string {
+	if n.prefix == "" {
+		n.prefix = `{"inferredFrom":` + quote(n.label) + `,"data":`
+	}
+	return n.prefix
+}
+
+// around puts text around a payload without copying it, cut as a copy would be. It reports false if the limits leave
+// none of the payload.
+func (p *payloadWriter) around(before string, fed, after models.Payload) (models.Payload, bool) {
+	bytes, chars := p.budget.maxBytes, cmp.Or(p.opts.TruncateLen, math.MaxInt)
+	whole := true
+	take := func(text string) string {
+		if !whole {
+			return ""
+		}
+		taken := safetext.CutChars(safetext.CutBytes(text, bytes), chars)
+		if bytes -= len(taken); p.opts.TruncateLen > 0 {
+			chars -= utf8.RuneCountInString(taken)
+		}
+		whole = len(taken) == len(text)
+		return taken
+	}
+	var shared models.Payload
+	shared.Before = take(before)
+	shared.Text = take(fed.Text)
+	shared.After = take(after.Text)
+	shared.Truncated = !whole || fed.Truncated || after.Truncated
+	return shared, shared.Text != ""
+}
+
+// showChat shows messages that were read from a stored value.
+func (p *payloadWriter) showChat(r *run, from models.Value, write func(*chat.Draft), messages ...chat.Message) models.Payload {
+	draft := chat.NewDraft(p.out, messages...)
+	p.begin(r, from)
+	write(&draft)
+	shown := p.end(from)
+	shown.Chat = true
+	return shown
 }
 
 func (p *payloadWriter) output(r *run) models.Payload {
@@ -66,7 +132,7 @@ func (p *payloadWriter) output(r *run) models.Payload {
 	case p.outcomes[r.at].failure != nil && r.Input.Exists() && p.echoesInput(r):
 		return models.Payload{}
 	case exchange != nil && exchange.Answer != nil:
-		return chat.Answer(p.out, r.Node, *exchange.Answer)
+		return p.showChat(r, r.Output, (*chat.Draft).WriteFirst, *exchange.Answer)
 	case r.link == memoryLink && firstJSON(r.Output).Get("chatHistory").Len() > 0:
 		return p.showMemory(r)
 	case r.link == embeddingLink:
@@ -81,10 +147,10 @@ func (p *payloadWriter) output(r *run) models.Payload {
 
 // replies shows some of a run's items.
 func (p *payloadWriter) replies(r *run, jsons []models.Value) models.Payload {
-	p.out.Begin(r.Node)
+	p.begin(r, models.Value{})
 	if len(jsons) == 1 {
 		p.out.Value(jsons[0])
-		return p.out.End()
+		return p.end(models.Value{})
 	}
 	p.out.Raw("[")
 	for i, json := range jsons {
@@ -92,7 +158,7 @@ func (p *payloadWriter) replies(r *run, jsons []models.Value) models.Payload {
 		p.out.Value(json)
 	}
 	p.out.Raw("]")
-	return p.out.End()
+	return p.end(models.Value{})
 }
 
 // showMemory shows a memory's history as messages, in place of LangChain's serialized classes.
@@ -107,13 +173,13 @@ func (p *payloadWriter) showMemory(r *run) models.Payload {
 		history = append(history, m)
 	}
 	draft := chat.NewDraft(p.out, history...)
-	p.out.Begin(r.Node)
+	p.begin(r, r.Output)
 	p.out.Raw(`{"action":`)
 	p.out.Value(json.Get("action"))
 	p.out.Raw(`,"chatHistory":`)
 	draft.WriteList()
 	p.out.Raw("}")
-	return p.out.End()
+	return p.end(r.Output)
 }
 
 // echoesInput reports whether a helper's output is only its input, which n8n leaves there when it fails.
@@ -131,104 +197,6 @@ func summarizeVectors(response models.Value) (string, bool) {
 	}
 	_, numeric := vector.Index(0).Int()
 	return `{"vectors":` + strconv.Itoa(vectors) + `,"dimensions":` + strconv.Itoa(vector.Len()) + "}", numeric && vector.Len() > readable
-}
-
-// stored returns one of a run's outputs, or allOutputs.
-func (p *payloadWriter) stored(r *run, index int) models.Payload {
-	if filled, only := filledOutputs(r.Output); p.opts.RawIO || filled == 1 && only == index {
-		index = allOutputs
-	}
-	for _, shown := range p.shown[r.at] {
-		if shown.index == index {
-			return shown.payload
-		}
-	}
-	payload := p.show(r.node, r.Output, index)
-	p.shown[r.at] = append(p.shown[r.at], shownOutput{index, payload})
-	return payload
-}
-
-// maxOutputs is well above the outputs of any node.
-const maxOutputs = 1000
-
-// filledOutputs returns how many outputs have items, and the index of the last that does.
-func filledOutputs(data models.Value) (filled, last int) {
-	for i, items := range outputsOf(data).Items() {
-		if i == maxOutputs {
-			break
-		}
-		if items.Len() > 0 {
-			filled, last = filled+1, i
-		}
-	}
-	return filled, last
-}
-
-func (p *payloadWriter) show(n *node, data models.Value, index int) models.Payload {
-	if !data.Exists() {
-		return models.Payload{}
-	}
-	p.out.Begin(n.Name)
-	outputs := outputsOf(data)
-	filled, last := filledOutputs(data)
-	switch {
-	case p.opts.RawIO || !isItemList(outputs):
-		p.out.Value(data)
-	case index != allOutputs:
-		p.writeItems(outputs.Index(index))
-	case filled <= 1:
-		p.writeItems(outputs.Index(last))
-	default:
-		p.out.Raw("[")
-		written := 0
-		for i, items := range outputs.Items() {
-			if items.Len() > 0 && i <= last {
-				p.out.Comma(written)
-				p.writeItems(items)
-				written++
-			}
-		}
-		p.out.Raw("]")
-	}
-	return p.out.End()
-}
-
-// isItemList tells n8n's [output][item] from data of another shape, which is shown as it is.
-func isItemList(outputs models.Value) bool {
-	first := outputs.Index(0)
-	return outputs.IsArray() && (first.IsArray() || !first.Exists())
-}
-
-func (p *payloadWriter) writeItems(items models.Value) {
-	if items.IsArray() && items.Len() == 1 {
-		p.writeItem(items.Index(0))
-		return
-	}
-	p.out.Raw("[")
-	for i, item := range items.Items() {
-		if p.out.Full() {
-			break
-		}
-		p.out.Comma(i)
-		p.writeItem(item)
-	}
-	p.out.Raw("]")
-}
-
-func (p *payloadWriter) writeItem(item models.Value) {
-	json, files := item.Get("json"), item.Get("binary")
-	switch {
-	case files.Len() > 0:
-		p.out.Raw(`{"json":`)
-		p.out.Value(json)
-		p.out.Raw(`,"binary":`)
-		p.out.Files(files)
-		p.out.Raw("}")
-	case json == models.Value{}:
-		p.out.Value(item)
-	default:
-		p.out.Value(json)
-	}
 }
 
 // root returns the output of the trigger and of the last node, or of the nodes that the options name.

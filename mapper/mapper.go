@@ -42,6 +42,9 @@ type Options struct {
 
 	// SkipPayloads leaves out inputs and outputs and changes nothing else, for a reader of counts and failures.
 	SkipPayloads bool
+	// SharePayloads lets an input use the text of the output that it repeats, with the rest in Before and After. Read
+	// such a payload with its Whole method.
+	SharePayloads bool
 
 	ZeroEstimates bool // send zeros in place of n8n's estimated token counts
 	NoRecount     bool // pass on n8n's estimates, without counting what they leave out
@@ -110,7 +113,11 @@ func (m *Mapper) Map(exec *models.Execution) *models.Trace {
 	linkPrompts(g, w.steps, w.calls, w.chats, out)
 
 	if !m.opts.OmitIO && !m.opts.SkipPayloads && !exec.Redacted {
-		w.payloads = &payloadWriter{graph: g, opts: w.opts, out: out, outcomes: w.outcomes, chats: w.chats, shown: make([][]shownOutput, len(g.runs))}
+		w.payloads = &payloadWriter{
+			graph: g, opts: w.opts, out: out, outcomes: w.outcomes, chats: w.chats,
+			budget: newBudget(len(exec.Record.Data), m.opts.MaxPayloadBytes),
+			shared: sharedPayloads{outputs: make([]*models.Payload, len(g.runs))},
+		}
 	}
 	return w.trace()
 }

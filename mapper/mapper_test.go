@@ -50,7 +50,17 @@ func mapWith(t *testing.T, opts mapper.Options, record models.Record) mapped {
 
 func mapRow(t *testing.T, corpus Corpus, id int64) mapped {
 	t.Helper()
-	return mapWith(t, mapper.Options{}, corpus.Records(t)[id])
+	return mapWith(t, mapper.Options{}, rowsOf(t, corpus)[id])
+}
+
+var loadedRows = map[Corpus]map[int64]models.Record{}
+
+func rowsOf(t *testing.T, corpus Corpus) map[int64]models.Record {
+	t.Helper()
+	if loadedRows[corpus] == nil {
+		loadedRows[corpus] = corpus.Records(t)
+	}
+	return loadedRows[corpus]
 }
 
 func mapMade(t *testing.T, w *Workflow) mapped {

@@ -1,6 +1,7 @@
 package mapper
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 
@@ -16,8 +17,20 @@ func number(key string, value int64) models.Attribute {
 	return models.Attribute{Key: key, Kind: models.IntAttribute, Int: value}
 }
 
+// keepMetadata moves a finished span's metadata out of the scratch list, into a block that it shares with other spans.
+// That takes one allocation for many spans, and leaves no room unused.
+func (w *spanWriter) keepMetadata(m []models.Attribute) []models.Attribute {
+	const perSpan, maxSpans = 7, 256
+	if cap(w.block)-len(w.block) < len(m) {
+		w.block = make([]models.Attribute, 0, len(m)+perSpan*min(w.spansLeft, maxSpans))
+	}
+	from := len(w.block)
+	w.block, w.scratch = append(w.block, m...), m
+	return slices.Clip(w.block[from:])
+}
+
 func (w *spanWriter) nodeMetadata(r *run, status string) []models.Attribute {
-	m := make([]models.Attribute, 0, 8)
+	m := w.scratch[:0]
 	if r.node.Type != "" {
 		m = append(m, text("n8n.node.type", r.node.typeLabel))
 	}

@@ -34,7 +34,7 @@ func eachLongCall(t *testing.T, opts mapper.Options, visit func(what string, tru
 		Executions map[int64]struct{ LLMCalls []trueCall }
 	}
 	Must(t, json.Unmarshal(ReadFile(t, N8N2Long.Path("truth.json")), &file))
-	for id, record := range N8N2Long.Records(t) {
+	for id, record := range rowsOf(t, N8N2Long) {
 		m := mapWith(t, opts, record)
 		for _, truth := range file.Executions[id].LLMCalls {
 			visit(fmt.Sprint(id, " ", truth.span()), truth, m.span(truth.span()))
@@ -119,7 +119,7 @@ func TestUsageDoesNotDependOnWhatIsShown(t *testing.T) {
 		return usages
 	}
 	for _, corpus := range []Corpus{N8N1, N8N2Long} {
-		for id, record := range corpus.Records(t) {
+		for id, record := range rowsOf(t, corpus) {
 			want := usages(mapper.Options{}, record)
 			for _, opts := range []mapper.Options{{SkipPayloads: true}, {OmitIO: true}, {TruncateLen: 10, RedactPII: []string{"email"}}} {
 				Equal(t, fmt.Sprintf("%s#%d with %+v", corpus, id, opts), usages(opts, record), want)

@@ -26,19 +26,27 @@ type spanWriter struct {
 	calls    [][]call
 	answered map[*run]chat.ToolCall
 	kept     []bool
+
+	scratch, block []models.Attribute // see keepMetadata
+	spansLeft      int
 }
 
 func (w *spanWriter) trace() *models.Trace {
 	trace := w.labels()
 	kept := w.selectRuns()
 	trace.Spans = make([]models.Span, 1, 1+kept)
+	w.scratch, w.spansLeft = make([]models.Attribute, 0, 16), kept
 	for _, r := range w.runs {
 		if w.kept[r.at] {
+			w.spansLeft--
 			trace.Spans = w.appendSpans(trace.Spans, r)
 		}
 	}
 	trace.Spans[0] = w.rootSpan(trace.Name, len(w.runs)-kept)
-	trace.Masked = w.out.Masked() + w.tools.masked
+	trace.Masked = w.out.Masked() + w.tools.masked + w.failures.masked
+	if w.payloads != nil {
+		trace.Masked += w.payloads.shared.masked
+	}
 	return trace
 }
 
@@ -105,6 +113,7 @@ func (w *spanWriter) appendSpans(spans []models.Span, r *run) []models.Span {
 	if len(calls) == 1 {
 		w.addCall(&span, r, &calls[0])
 	}
+	span.Metadata = w.keepMetadata(span.Metadata)
 	if len(calls) <= 1 {
 		return append(spans, span)
 	}
@@ -130,6 +139,7 @@ func (w *spanWriter) modelSpan(r *run, parent *models.Span, call *call, usage *m
 		span.Type = models.TypeEmbedding
 	}
 	w.addCall(&span, r, call)
+	span.Metadata = w.keepMetadata(span.Metadata)
 	if w.payloads != nil {
 		span.Output = w.payloads.replies(r, usage.replies)
 	}

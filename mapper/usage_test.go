@@ -260,7 +260,7 @@ func TestCallsThatAreNotOwedSendZeros(t *testing.T) {
 		"inherited":    {mapRow(t, N8N2, 55).span("OpenAI Chat Model"), "n8n.node.inherited"},
 		"partial run":  {mapWith(t, mapper.Options{}, manual).span("N"), "n8n.node.inherited"},
 		"pinned":       {mapMade(t, pinned).span("N"), "n8n.node.pinned"},
-		"no estimates": {mapWith(t, mapper.Options{ZeroEstimates: true}, N8N2.Records(t)[3]).span("OpenAI Chat Model"), ""},
+		"no estimates": {mapWith(t, mapper.Options{ZeroEstimates: true}, rowsOf(t, N8N2)[3]).span("OpenAI Chat Model"), ""},
 	} {
 		Equal(t, name, c.span.Call.Usage, zero)
 		for _, flag := range []string{"n8n.node.inherited", "n8n.node.pinned", "n8n.usage.estimated"} {
@@ -268,7 +268,7 @@ func TestCallsThatAreNotOwedSendZeros(t *testing.T) {
 		}
 	}
 	Equal(t, "a retry's own run", mapRow(t, N8N2, 55).meta("Send Note", "n8n.node.inherited"), "")
-	Equal(t, "an embedding without counts", mapWith(t, mapper.Options{NoRecount: true}, N8N2.Records(t)[29]).span("Embeddings OpenAI").Call.Usage, &models.Usage{})
+	Equal(t, "an embedding without counts", mapWith(t, mapper.Options{NoRecount: true}, rowsOf(t, N8N2)[29]).span("Embeddings OpenAI").Call.Usage, &models.Usage{})
 }
 
 func TestEmbeddingWithUsage(t *testing.T) {

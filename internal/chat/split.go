@@ -30,7 +30,7 @@ func labelAt(text, previous string) (label, role string) {
 
 // Split undoes the flattening of a prompt. It never splits inside one of the verbatim texts.
 func Split(flat string, verbatim []string) []Message {
-	const maxKept = 500
+	const maxKept, maxMessages = 500, 20_000
 	var kept [][2]int
 	for _, text := range verbatim {
 		for from := 1; from < len(flat) && len(kept) < maxKept; {
@@ -51,7 +51,7 @@ func Split(flat string, verbatim []string) []Message {
 	for at := textStart; ; {
 		last := &messages[len(messages)-1]
 		end := strings.IndexByte(flat[at:], '\n')
-		if end < 0 {
+		if end < 0 || len(messages) == maxMessages {
 			last.Text = flat[textStart:]
 			break
 		}

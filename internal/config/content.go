@@ -54,6 +54,7 @@ var contentSettings = []Setting{
 
 func (c *Config) resolveContent() {
 	c.Mapping.MaxPayloadBytes = c.Shipping.MaxRequestBytes
+	c.Mapping.SharePayloads = true
 	c.Mapping.ReportFiles = c.UploadMedia && !c.DryRun
 }
 

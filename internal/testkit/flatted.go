@@ -2,20 +2,22 @@ package testkit
 
 import (
 	"encoding/json"
+	"fmt"
 	"strconv"
+	"strings"
 )
 
 // Flatten encodes decoded JSON as the npm package flatted does. It and Unflatten share no code with the parser, which
 // they are there to check.
 func Flatten(root any) string {
-	queue, strings := []any{root}, map[string]int{}
+	queue, texts := []any{root}, map[string]int{}
 	refer := func(value any) any {
 		switch v := value.(type) {
 		case string:
-			if _, known := strings[v]; !known {
-				strings[v], queue = len(queue), append(queue, v)
+			if _, known := texts[v]; !known {
+				texts[v], queue = len(queue), append(queue, v)
 			}
-			return strconv.Itoa(strings[v])
+			return strconv.Itoa(texts[v])
 		case Obj, []any:
 			queue = append(queue, v)
 			return strconv.Itoa(len(queue) - 1)
@@ -86,4 +88,23 @@ func At(value any, path ...any) any {
 		}
 	}
 	return value
+}
+
+// Flatted builds flatted text element by element, so that a test decides which values are shared.
+type Flatted struct{ elements []string }
+
+// Add adds an element, formatted as by fmt.Sprintf, and returns the quoted index by which others refer to it.
+func (f *Flatted) Add(format string, args ...any) string {
+	f.elements = append(f.elements, fmt.Sprintf(format, args...))
+	return `"` + strconv.Itoa(len(f.elements)) + `"`
+}
+
+// List adds a list of elements.
+func (f *Flatted) List(references ...string) string {
+	return f.Add("[%s]", strings.Join(references, ","))
+}
+
+// Text returns the whole, under a root with that runData.
+func (f *Flatted) Text(runData string) string {
+	return `[{"runData":` + runData + "}," + strings.Join(f.elements, ",") + "]"
 }
