@@ -89,7 +89,7 @@ func (w *spanWriter) addCall(span *models.Span, r *run, call *call) {
 		call.Tools = tools.definitions
 	}
 	if span.Type == models.TypeGeneration && (r.link == modelLink || exchange != nil && len(exchange.Prompt) > 0) {
-		m = append(m, text("cache.intent.prefix_signature", prefixSignature(exchange, tools.nodes)))
+		m = append(m, text("cache.intent.prefix_signature", w.signer.sign(exchange, tools.nodes)))
 	}
 	if call.Model == "" {
 		m = append(m, flag("n8n.model.missing"))

@@ -18,6 +18,7 @@ type spanWriter struct {
 	out      *payload.Writer
 	failures *failureReader
 	tools    *toolbox
+	signer   prefixSigner
 	payloads *payloadWriter // nil when the trace goes without
 
 	outcomes []outcome

@@ -2,8 +2,6 @@ package mapper
 
 import (
 	"cmp"
-	"crypto/sha256"
-	"encoding/hex"
 	"fmt"
 	"slices"
 
@@ -166,14 +164,4 @@ func define(out *payload.Writer, f chat.Function) string {
 		}
 	}
 	return definition + "}"
-}
-
-// prefixSignature is equal for calls that start with the same system prompt and tools, which a provider can cache.
-func prefixSignature(e *chat.Exchange, tools string) string {
-	hash := sha256.New()
-	for i := 0; e != nil && i < len(e.Prompt) && e.Prompt[i].Role == chat.System; i++ {
-		hash.Write([]byte(e.Prompt[i].Text + "\n"))
-	}
-	hash.Write([]byte(tools))
-	return hex.EncodeToString(hash.Sum(nil)[:5])
 }

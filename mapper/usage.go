@@ -25,7 +25,7 @@ type usageReader struct {
 	*graph
 	finder tokens.Finder
 
-	// unread has the runs that make no call. Their outputs matter only once another's may be a copy.
+	// unread has the runs whose usage has not been noted. It matters only once another's may be a copy.
 	unread    []*run
 	seen      map[usageKey][]*node
 	reporters []*node         // the nodes in whose output any usage was seen
@@ -38,6 +38,9 @@ func (u *usageReader) own(r *run) []modelUsage {
 	if !r.mayCall() {
 		u.unread = append(u.unread, r)
 		return nil
+	}
+	if r.link == modelLink {
+		return u.ofModelNode(r)
 	}
 	var usages []modelUsage
 	for _, call := range u.calls(r) {
@@ -55,6 +58,19 @@ func (u *usageReader) own(r *run) []modelUsage {
 	if len(usages) > 0 {
 		u.note(r.node, total)
 	} else if r.node.kind.calls != runsCode && r.node.request().shows(tokens.InReply) {
+		put(&u.silent, r.node, true)
+	}
+	return usages
+}
+
+// ofModelNode returns the usage of a model sub-node's run, which is never a copy.
+func (u *usageReader) ofModelNode(r *run) (usages []modelUsage) {
+	for item := range u.items(r.Output) {
+		if found, ok := u.finder.InItem(item.Get("json")); ok {
+			usages = u.addByModel(usages, reportedCall{found, item})
+		}
+	}
+	if u.unread = append(u.unread, r); len(usages) == 0 {
 		put(&u.silent, r.node, true)
 	}
 	return usages
@@ -86,7 +102,7 @@ func (u *usageReader) calls(r *run) (calls []reportedCall) {
 			continue
 		}
 		call := reportedCall{found, item}
-		isOwn := r.link == modelLink || u.isOwn(r, call)
+		isOwn := u.isOwn(r, call)
 		u.note(r.node, found)
 
 		earlier, sameID := byID[found.ResponseID]
@@ -95,7 +111,7 @@ func (u *usageReader) calls(r *run) (calls []reportedCall) {
 		}
 		switch {
 		case !isOwn:
-		case earlier >= 0 && r.link != modelLink && call.continues(calls[earlier], r.node.request().Streams):
+		case earlier >= 0 && call.continues(calls[earlier], r.node.request().Streams):
 			calls[earlier].Update(found)
 			calls[earlier].item = item
 		default:
@@ -130,7 +146,7 @@ func pairedItem(item models.Value) int64 {
 
 func (u *usageReader) inItem(r *run, json models.Value) (tokens.Report, bool) {
 	found, ok := u.finder.InItem(json)
-	if ok || r.node.kind.calls != callsDirect || r.link == modelLink || !r.node.request().shows(tokens.InReply) {
+	if ok || r.node.kind.calls != callsDirect || !r.node.request().shows(tokens.InReply) {
 		return found, ok
 	}
 	if id := tokens.Started(tokens.Body(json)); id != "" {

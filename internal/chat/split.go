@@ -46,7 +46,7 @@ func Split(flat string, verbatim []string) []Message {
 	if role == "" {
 		return []Message{{Role: User, Text: flat}}
 	}
-	messages := append(make([]Message, 0, 4), Message{Role: role})
+	messages := append(make([]Message, 0, 2), Message{Role: role})
 	textStart := len(label)
 	for at := textStart; ; {
 		last := &messages[len(messages)-1]

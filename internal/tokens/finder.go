@@ -23,13 +23,17 @@ func (m *mention) in(v models.Value, keys ...string) bool {
 	return m.found
 }
 
-// InItem returns the usage in an item's json: n8n's, a provider's, or n8n's estimate.
+// InItem returns the usage in an item's json: n8n's count or estimate, or a provider's.
 func (f *Finder) InItem(json models.Value) (r Report, ok bool) {
 	if json.Len() == 0 {
 		return r, false
 	}
 	if r, ok = Read(json.Get("tokenUsage")); ok {
 		r.Model = ModelOf(json)
+		return r, true
+	}
+	if r, ok = Read(json.Get("tokenUsageEstimate")); ok {
+		r.Estimated = true
 		return r, true
 	}
 	reply, inReply := Report{}, false
@@ -43,10 +47,6 @@ func (f *Finder) InItem(json models.Value) (r Report, ok bool) {
 			r.Model = ModelOf(json)
 			return r, true
 		}
-	}
-	if r, ok = Read(json.Get("tokenUsageEstimate")); ok {
-		r.Estimated = true
-		return r, true
 	}
 	return reply, inReply
 }

@@ -125,15 +125,23 @@ func read(usage models.Value, spellings []spelling) (r Report, ok bool) {
 		if !r.Total.Known && s.total != "" {
 			r.Total = Count(usage.Get(s.total))
 		}
+		if r.hasAllCounts() {
+			break
+		}
 	}
 	if !r.Input.Known && !r.Output.Known && !r.Total.Known {
 		return r, false
 	}
-	r.Stated, r.Cost = [2]int64{r.Input.N, r.Output.N}, readCost(usage)
-	addDetails(&r.Usage, usage)
+	r.Stated = [2]int64{r.Input.N, r.Output.N}
+	if nothingElse := r.hasAllCounts() && usage.Len() == 3 && r.Total.N == r.Input.N+r.Output.N; !nothingElse {
+		r.Cost = readCost(usage)
+		addDetails(&r.Usage, usage)
+	}
 	r.completeTotal()
 	return r, true
 }
+
+func (r *Report) hasAllCounts() bool { return r.Input.Known && r.Output.Known && r.Total.Known }
 
 func (r *Report) completeTotal() { r.Total = known(max(r.Total.N, r.Input.N+r.Output.N)) }
 
