@@ -78,6 +78,47 @@ func TestSecretsInItems(t *testing.T) {
 	}
 }
 
+// Writers and Redactors remember what they have seen. That must show neither in a payload nor in the count of masked values.
+func TestWhatIsRememberedChangesNothing(t *testing.T) {
+	type result struct {
+		Text   string
+		Masked int
+	}
+	writeWith := func(r *redact.Redactor, stored string) result {
+		v, _ := jsondoc.ParseStored(stored)
+		w := payload.NewWriter(&payload.Options{Redactor: r}, len(stored))
+		defer w.Close()
+		w.Begin("Node")
+		w.Value(v)
+		return result{w.End().Text, w.Masked()}
+	}
+	var items []string
+	for _, item := range MaskingCases(t, "testdata/items.txt", 2) {
+		items = append(items, item.Text(), JSON(Obj{"body": item.Text(), "token=" + item.Text()[:20]: 1}))
+	}
+	for _, opts := range []redact.Options{{Secrets: true}, {Keys: []string{"value"}}} {
+		var want []result
+		for _, item := range items {
+			fresh, err := redact.New(opts)
+			Must(t, err)
+			want = append(want, writeWith(fresh, item))
+		}
+		shared, err := redact.New(opts)
+		Must(t, err)
+		for i := range 2 * len(items) {
+			Equal(t, items[i%len(items)], writeWith(shared, items[i%len(items)]), want[i%len(items)])
+		}
+	}
+}
+
+func TestALongSharedStringIsMaskedEachTime(t *testing.T) {
+	prose := strings.Repeat("ferns like shade\n", 550_000) // more than a Writer keeps at first sight
+	got := write(`[["1","1","1"],`+JSON(prose+"password=hunter")+`]`, payload.Options{}).Text
+	if want := JSON(prose + "password=[REDACTED]"); got != "["+want+","+want+","+want+"]" {
+		t.Errorf("got %d bytes, with %d masks", len(got), strings.Count(got, redact.Mask))
+	}
+}
+
 func TestBase64IsStrippedHoweverItIsWritten(t *testing.T) {
 	for name, value := range map[string]any{
 		"as a key":        Obj{file: 1},

@@ -8,63 +8,71 @@ import (
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
-// members says how secret each member of an object is, by its own name and by the members beside it.
-type members struct {
-	object   models.Value
-	at       place
-	previous models.Value
+// longestLabel is the length past which a string is not taken for a name.
+const longestLabel = 80
 
-	// What the other members say is read once, and only if it matters.
-	labelsRead bool
+// siblings is what the members of an object say about each other.
+type siblings struct {
+	object    models.Value
+	role      role
+	inherited redact.Secrecy // of the object's own name, if that did not hide it whole
+
+	labelsRead bool // they are read once, and only if a member may be their value
 	labels     redact.Secrecy
 }
 
-// secrecy is called for each member in turn.
-func (m *members) secrecy(r *redact.Redactor, key string, value models.Value) redact.Secrecy {
-	secrecy := r.Key(key)
-	switch m.at.role {
+// memberSecrecy returns how secret a member is, by its own name and by the members beside it.
+func (w *Writer) memberSecrecy(s *siblings, key string, facts keyFacts) redact.Secrecy {
+	const smallObject = 16
+	secrecy := facts.secrecy
+	switch s.role {
 	case urlQuery:
-		secrecy = r.Parameter(key)
+		secrecy = w.opts.Redactor.Parameter(key)
 	case fieldErrors:
 		secrecy = secrecy.UnlessMessage()
 	}
-	const smallObject, mostColumns = 16, 4
-	if secrecy != redact.Public && m.object.Len() <= smallObject {
-		for other := range m.object.Members() {
+	if secrecy.HidesList() && s.object.Len() <= smallObject {
+		for other := range s.object.Members() {
 			secrecy = secrecy.Beside(other)
 		}
 	}
-	switch {
-	case m.at.secrecy != redact.Public && redact.IsSample(key):
-		secrecy |= m.at.secrecy
-	case redact.IsValueKey(key):
-		secrecy |= m.at.secrecy | m.labelSecrecy(r)
-	case m.object.Len() <= mostColumns && value.IsString() && m.previous.IsString(): // a sheet's row, under any headings
-		if label := r.Key(labelText(m.previous)); label != redact.Public && !redact.IsProperty(key) {
-			secrecy |= label.IfRandom()
-		}
+	if facts.isValue {
+		return secrecy | s.inherited | w.labelSecrecy(s)
 	}
-	m.previous = value
+	if s.inherited != redact.Public && redact.IsSample(key) {
+		return secrecy | s.inherited
+	}
 	return secrecy
 }
 
 // labelSecrecy returns the secrecy of the value of a pair such as {"name": "token", "value": "x"}.
-func (m *members) labelSecrecy(r *redact.Redactor) redact.Secrecy {
-	if !m.labelsRead {
-		m.labelsRead = true
-		for key, member := range m.object.Members() {
-			if member.IsString() && !redact.IsValueKey(key) {
-				m.labels |= r.Label(key, labelText(member))
+func (w *Writer) labelSecrecy(s *siblings) redact.Secrecy {
+	if !s.labelsRead {
+		s.labelsRead = true
+		for key, member := range s.object.Members() {
+			if member.IsString() && !w.factsOf(key).isValue {
+				s.labels |= w.opts.Redactor.Key(w.labelText(member)).AsLabel(key)
 			}
 		}
 	}
-	return m.labels
+	return s.labels
+}
+
+// cellSecrecy returns the secrecy of a string by the one before it, in a sheet's short row under any headings.
+func (w *Writer) cellSecrecy(row models.Value, previous, key, text string) redact.Secrecy {
+	const mostColumns, shortestKey = 4, 8
+	if len(text) < shortestKey || previous == "" || len(previous) > longestLabel || row.Len() > mostColumns {
+		return redact.Public
+	}
+	if label := w.opts.Redactor.Key(previous); label != redact.Public && !redact.IsProperty(key) {
+		return label.IfRandom()
+	}
+	return redact.Public
 }
 
 // labelText returns a string that is short enough to be a name, and "" for any other value.
-func labelText(v models.Value) string {
-	const longest = 80
-	if text := v.Text(); len(text) <= longest {
+func (w *Writer) labelText(v models.Value) string {
+	if text := w.scanned(v).text; len(text) <= longestLabel {
 		return text
 	}
 	return ""
@@ -73,8 +81,10 @@ func labelText(v models.Value) string {
 // itemSecrecy returns the secrecy of a list's item by the one before it. That may be a flag, a header as in Node.js's
 // rawHeaders, or the first of a row's two cells. A list of field names has "password" in it too, so after any other name
 // only a random string is secret.
-func (w *Writer) itemSecrecy(previous models.Value, index int, isPair bool) redact.Secrecy {
-	name := labelText(previous)
+func (w *Writer) itemSecrecy(name string, index int, isPair bool) redact.Secrecy {
+	if name == "" || len(name) > longestLabel {
+		return redact.Public
+	}
 	secrecy := w.opts.Redactor.Key(name)
 	if secrecy == redact.Public {
 		return secrecy
@@ -95,7 +105,7 @@ func (w *Writer) columns(header models.Value) []redact.Secrecy {
 	}
 	var names []string
 	for _, cell := range header.Items() {
-		names = append(names, labelText(cell))
+		names = append(names, w.labelText(cell))
 	}
 	return w.opts.Redactor.Columns(names)
 }

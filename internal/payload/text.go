@@ -26,28 +26,45 @@ type scannedText struct {
 }
 
 func (w *Writer) scan(text string) scannedText {
-	edits := findFiles(text)
-	if isOneFile(text, edits) {
-		return scannedText{text, edits}
+	if _, ok := w.known.harmless.Get(text); ok {
+		return scannedText{text: text}
 	}
-	return scannedText{text, merge(withSecrets(edits, w.opts.Redactor.Find(text)))}
+	edits := findFiles(text)
+	if !isOneFile(text, edits) {
+		edits = merge(withSecrets(edits, w.opts.Redactor.Find(text)))
+	}
+	if len(edits) == 0 {
+		w.known.harmless.Put(text, struct{}{})
+	}
+	return scannedText{text, edits}
 }
 
 func isOneFile(text string, edits []edit) bool {
 	return len(edits) == 1 && edits[0].file != nil && edits[0].start == 0 && strings.TrimSpace(text[edits[0].end:]) == ""
 }
 
+// scanned returns a stored string with its edits. A long one is searched once, however often it is shared. Its text may be a
+// decoded copy, so past a limit that is kept only for a string that does come again.
 func (w *Writer) scanned(v models.Value) scannedText {
-	const long = 4096
+	const long, mostKept = 4096, 8 << 20
 	if found, ok := w.long[v]; ok {
+		if found.text == "" {
+			found.text = v.Text()
+			w.long[v] = found
+		}
 		return found
 	}
 	found := w.scan(v.Text())
-	if len(found.text) >= long {
-		if w.long == nil {
-			w.long = map[models.Value]scannedText{}
-		}
+	if len(found.text) < long {
+		return found
+	}
+	if w.long == nil {
+		w.long = map[models.Value]scannedText{}
+	}
+	if w.longBytes += len(found.text); w.longBytes <= mostKept {
 		w.long[v] = found
+	} else {
+		w.long[v] = scannedText{edits: found.edits}
 	}
 	return found
 }
@@ -85,8 +102,7 @@ func merge(edits []edit) []edit {
 	return merged
 }
 
-func (w *Writer) storedString(v models.Value, secrecy redact.Secrecy) {
-	s := w.scanned(v)
+func (w *Writer) storedString(s scannedText, secrecy redact.Secrecy) {
 	if secrecy.HidesText(s.text) {
 		w.mask()
 		return

@@ -15,13 +15,15 @@ func isDigit(c byte) bool        { return '0' <= c && c <= '9' }
 func isAlphanumeric(c byte) bool { return isLetter(c) || isDigit(c) }
 func isSpace(c byte) bool        { return c == ' ' || c == '\t' }
 func isQuote(c byte) bool        { return c == '"' || c == '\'' || c == '`' }
+func inValue(c byte) bool        { return classes[c]&valueByte != 0 }
 func inWord(c byte) bool         { return classes[c]&wordByte != 0 }
 
 // The classes of a byte.
 const (
-	wordByte = 1 << iota // a letter, a digit, _ or -
-	runByte              // may be in a key or in a URL's path
-	cueByte              // makes the search look closer
+	wordByte  = 1 << iota // a letter, a digit, _ or -
+	runByte               // may be in a key or in a URL's path
+	valueByte             // may be in a value that has no quotes around it
+	cueByte               // makes the search look closer
 )
 
 var classes = func() (table [256]uint8) {
@@ -37,6 +39,9 @@ var classes = func() (table [256]uint8) {
 			table[c] = runByte | cueByte
 		case strings.IndexByte(`:=%"'(<>{}|`, c) >= 0, c == wideColon[0]:
 			table[c] = cueByte
+		}
+		if ' ' < i && i < firstWideByte && strings.IndexByte("\"'`\\<>,|:=()[]{}", byte(i)) < 0 {
+			table[i] |= valueByte
 		}
 	}
 	return table
@@ -67,3 +72,28 @@ func skipBack(text string, i int, test func(byte) bool) int {
 	}
 	return i
 }
+
+// A wordList is lower-case words with a space on both sides of each. It is a constant, so it costs nothing at the start of
+// a run.
+type wordList string
+
+// has looks for a word without regard to case.
+func (list wordList) has(word string) bool {
+	var spaced [24]byte
+	if word == "" || len(word)+2 > len(spaced) {
+		return false
+	}
+	spaced[0], spaced[len(word)+1] = ' ', ' '
+	for i, c := range []byte(word) {
+		if c == ' ' {
+			return false
+		}
+		if isUpper(c) {
+			c += 'a' - 'A'
+		}
+		spaced[i+1] = c
+	}
+	return strings.Contains(string(list), string(spaced[:len(word)+2]))
+}
+
+func (list wordList) all() []string { return strings.Fields(string(list)) }

@@ -18,8 +18,15 @@ type matcher struct {
 }
 
 type matchers struct {
-	byFirstByte [256][]matcher
-	marked      []matcher
+	byStart [startBuckets][]matcher
+	marked  []matcher
+}
+
+const startBuckets = 1024
+
+// startBucket hashes the two bytes at i.
+func startBucket(text string, i int) int {
+	return (int(text[i])*37 + int(byteAt(text, i+1))) % startBuckets
 }
 
 var formatIndex = sync.OnceValue(func() *matchers {
@@ -28,7 +35,8 @@ var formatIndex = sync.OnceValue(func() *matchers {
 		for _, f := range formats {
 			m.rest = lazily(`^(?:` + strings.ReplaceAll(f.rest, "/", slash) + `)`)
 			for _, m.prefix = range f.prefixes.all() {
-				index.byFirstByte[m.prefix[0]] = append(index.byFirstByte[m.prefix[0]], m)
+				bucket := &index.byStart[startBucket(m.prefix, 0)]
+				*bucket = append(*bucket, m)
 			}
 		}
 	}
@@ -54,7 +62,7 @@ func (s *scanner) keysIn(start, end int) (masked int) {
 	index := formatIndex()
 	for i := start; i < end; i = skip(s.text, i, inWord) + 1 {
 		if i >= s.keysRead {
-			masked = max(masked, s.keyAt(i, index.byFirstByte[s.text[i]]))
+			masked = max(masked, s.keyAt(i, index.byStart[startBucket(s.text, i)]))
 		}
 	}
 	return max(masked, s.markedKeys(start, end, index.marked))
@@ -63,7 +71,7 @@ func (s *scanner) keysIn(start, end int) (masked int) {
 func (s *scanner) keyAt(i int, candidates []matcher) int {
 	for n := range candidates {
 		m := &candidates[n]
-		if s.at(i+1) != m.prefix[1] || !strings.HasPrefix(s.text[i:], m.prefix) {
+		if !strings.HasPrefix(s.text[i:], m.prefix) {
 			continue
 		}
 		rest := i + len(m.prefix)

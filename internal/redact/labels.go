@@ -16,25 +16,24 @@ const (
 	prepositions wordList = " for of de do da del du des di für zum voor от для "
 )
 
+// shortestValue is the length below which a value is taken for a word, unless a sign gives it a secret name.
+const shortestValue = 6
+
 const noBreakSpace = "&nbsp;"
 
 var wideLinks = []string{"是", "为", "為", "は", "는", "은", wideColon, "→", "–", "—", "“", "‘", "«", "「"}
 
 // labelledValue masks the value around i, if it looks like a secret and a secret's name comes just before it.
 func (s *scanner) labelledValue(i int) int {
-	if i < s.valuesRead {
-		return 0
-	}
 	start, end := s.bareValue(s.valueStart(i))
 	s.valuesRead = end
-	if before := s.at(start - 1); before == ' ' {
+	if s.at(start-1) == ' ' {
 		word := s.wordBefore(start - 1)
 		if masked := max(s.keyword(start-1-len(word), start-1), s.argument(word, start)); masked > 0 {
 			return masked
 		}
 	}
-	const shortest = 6
-	if end-start < shortest || s.at(end+len(s.quoteAt(end))) == ':' || s.at(end) == '=' || s.at(end) == '(' { // a name itself
+	if end-start < shortestValue || s.at(end+len(s.quoteAt(end))) == ':' || s.at(end) == '=' || s.at(end) == '(' { // a name itself
 		return 0
 	}
 	labelEnd, inList := s.skipGap(start)
@@ -48,34 +47,34 @@ func (s *scanner) labelledValue(i int) int {
 	return s.maskIf(secrecy&maybePassword, start, end)
 }
 
-// valueStops end a value that has no quotes around it.
-const valueStops = "\"'`\\<>,|:=()[]{}"
-
 // valueStart returns the start of the value that i is in.
 func (s *scanner) valueStart(i int) int {
 	start := i
-	for start > s.valuesRead && ' ' < s.text[start-1] && s.text[start-1] < utf8.RuneSelf && strings.IndexByte(valueStops, s.text[start-1]) < 0 {
+	for start > s.valuesRead && inValue(s.text[start-1]) && s.text[start-1] < utf8.RuneSelf {
 		start--
+	}
+	if start == i {
+		return i
 	}
 	if s.at(start-1) == '\\' { // the letter of an escape
 		start++
 	}
-	start = s.skipAny(start, noBreakSpace)
-	return skip(s.text[:max(i, start)], start, func(c byte) bool { return c == '*' })
+	return skip(s.text, s.skipAny(start, noBreakSpace), func(c byte) bool { return c == '*' })
 }
 
-// bareValue returns the bounds of a value without the punctuation of the sentence around it.
+// bareValue returns the bounds of a value that starts at i, without the punctuation of the sentence around it.
 func (s *scanner) bareValue(i int) (start, end int) {
-	end = s.skipUntil(i, valueStops)
-	if padded := s.skipAny(end, "==", "="); !inWord(s.at(padded)) && padded > end && (s.at(padded) == '&' || (padded-i)%4 == 0 || padded-end == 2) {
-		end = padded
-	} else if padded > end { // the next setting's name
-		end = i + max(0, strings.LastIndexAny(s.text[i:end], "&;"))
-		if end == i {
-			end = s.skipUntil(i, valueStops)
+	end = skip(s.text, i, inValue)
+	if s.at(end) == '=' {
+		padded := s.skipAny(end, "==", "=")
+		isPadding := !inWord(s.at(padded)) && (s.at(padded) == '&' || (padded-i)%4 == 0 || padded-end == len("=="))
+		if next := strings.LastIndexAny(s.text[i:end], "&;"); isPadding {
+			end = padded
+		} else if next > 0 { // the next setting's name
+			end = i + next
 		}
 	}
-	return i, i + len(strings.TrimRight(s.text[i:end], ".;?*"))
+	return i, i + skipBack(s.text[i:end], end-i, func(c byte) bool { return c == '.' || c == ';' || c == '?' || c == '*' })
 }
 
 // skipGap goes back from a value over the punctuation and the tags that may part it from its label. inList says that a
@@ -121,7 +120,7 @@ func (s *scanner) labelEndingAt(end int) Secrecy {
 		word := s.wordBefore(end)
 		start := end - len(word)
 		if isName && word != "" && !strings.EqualFold(word, "pass") { // a verb, too
-			if secrecy := s.nameEndingAt(start, end); secrecy != Public {
+			if secrecy := s.phraseSecrecy(start, end, s.factsOf(word).secrecy); secrecy != Public {
 				return secrecy
 			}
 		}

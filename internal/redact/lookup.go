@@ -21,8 +21,9 @@ func (r *Redactor) Key(name string) Secrecy {
 }
 
 // Parameter is Key for the name of a URL's parameter.
-func (r *Redactor) Parameter(name string) Secrecy {
-	secrecy := r.Key(name)
+func (r *Redactor) Parameter(name string) Secrecy { return r.Key(name) | r.parameterSecrecy(name) }
+
+func (r *Redactor) parameterSecrecy(name string) (secrecy Secrecy) {
 	for _, group := range urlParameters {
 		if r.secrets && group.names.has(name) {
 			secrecy |= group.secrecy
@@ -34,17 +35,12 @@ func (r *Redactor) Parameter(name string) Secrecy {
 // IsValueKey reports whether a key may hold the value of a pair such as {"name": "token", "value": "x"}.
 func IsValueKey(key string) bool { return valueKeys.has(lastWord(key)) }
 
-// Label returns how secret a pair's value is, given the key and the text of another member of the pair.
-func (r *Redactor) Label(key, text string) Secrecy {
-	const longestLabel = 80
-	if len(text) > longestLabel {
-		return Public
+// AsLabel returns how secret a pair's value is, if a name of secrecy s stands under this key in the pair.
+func (s Secrecy) AsLabel(key string) Secrecy {
+	if s == Public || labelKeys.has(lastWord(key)) || strings.EqualFold(key, "type") && s == password {
+		return s
 	}
-	secrecy := r.Key(text)
-	if secrecy == Public || labelKeys.has(lastWord(key)) || strings.EqualFold(key, "type") && secrecy == password {
-		return secrecy
-	}
-	return secrecy & maybePassword
+	return s & maybePassword
 }
 
 // IsProperty reports whether a key names a fact about something, such as its id, and so is never the thing itself.

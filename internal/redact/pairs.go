@@ -14,12 +14,36 @@ type pair struct {
 // pairReach is how far apart the members of a pair may be.
 const pairReach = 2048
 
+// A pairRole is the part that a member may play in a pair, by its key.
+type pairRole uint8
+
+const (
+	noRole pairRole = iota
+	valueRole
+	contentRole // a value, in a tag
+	labelRole
+	hintRole // a label that a value may still come before, as an id
+)
+
+func pairRoleOf(key string) pairRole {
+	switch word := lastWord(key); {
+	case valueKeys.has(word):
+		return valueRole
+	case labelKeys.has(word):
+		return labelRole
+	case key == "content":
+		return contentRole
+	case key == "type", key == "id":
+		return hintRole
+	default:
+		return noRole
+	}
+}
+
 // pairMember notes an assignment that is a pair's label or value. For a value it returns the label's secrecy.
-func (s *scanner) pairMember(a assignment) Secrecy {
-	key := s.text[a.nameStart:a.nameEnd]
-	word := lastWord(key)
+func (s *scanner) pairMember(a assignment, role pairRole) Secrecy {
 	switch {
-	case valueKeys.has(word), s.element != "" && key == "content":
+	case role == valueRole, role == contentRole && s.element != "":
 		secrecy := s.pair.secrecy
 		if s.pair.secrecy = Public; !s.pair.labelled {
 			s.pair.value = a
@@ -27,10 +51,8 @@ func (s *scanner) pairMember(a assignment) Secrecy {
 		if a.sign-s.pair.labelAt <= pairReach {
 			return secrecy
 		}
-	case labelKeys.has(word):
-		s.pair.labelled = true
-		s.pairLabel(a)
-	case key == "type", key == "id":
+	case role == labelRole, role == hintRole:
+		s.pair.labelled = s.pair.labelled || role == labelRole
 		s.pairLabel(a)
 	}
 	return Public
@@ -39,8 +61,8 @@ func (s *scanner) pairMember(a assignment) Secrecy {
 func (s *scanner) pairLabel(a assignment) {
 	start := a.value + len(s.quoteAt(a.value))
 	label := s.ahead(start, longestName)
-	label = label[:skip(label, 0, func(c byte) bool { return c >= ' ' && strings.IndexByte(`"'\,;&<>}=:`, c) < 0 })]
-	secrecy := s.Label(s.text[a.nameStart:a.nameEnd], label)
+	label = label[:skip(label, 0, func(c byte) bool { return inValue(c) && c != '&' && c != ';' || c == ' ' || c >= firstWideByte })]
+	secrecy := s.factsOf(label).secrecy.AsLabel(s.text[a.nameStart:a.nameEnd])
 	if secrecy == Public {
 		return
 	}
@@ -64,11 +86,11 @@ func (s *scanner) openTag(i int) {
 // closeTag masks the text of an element whose name is secret, or whose attributes label it so.
 func (s *scanner) closeTag(i int) int {
 	name, label := s.element, s.pair.secrecy
-	if name == "" {
+	if name == "" || len(name) > longestName {
 		return 0
 	}
 	s.pair, s.element = pair{}, ""
-	secrecy := s.Key(name[strings.IndexByte(name, ':')+1:]) | label&maybePassword
+	secrecy := s.factsOf(name[strings.IndexByte(name, ':')+1:]).secrecy | label&maybePassword
 	if secrecy == Public {
 		return 0
 	}

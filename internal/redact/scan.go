@@ -4,6 +4,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/n8ntrace/n8ntrace/internal/memo"
 	"github.com/n8ntrace/n8ntrace/internal/safetext"
 )
 
@@ -16,6 +17,7 @@ type scanner struct {
 	*Redactor
 	text  string
 	found []Match
+	names *memo.Short[nameFacts] // outlives the search, since texts repeat the same few names
 
 	pair    pair
 	element string // the name of the markup element whose opening tag is being read
@@ -25,18 +27,51 @@ type scanner struct {
 	runsRead, keysRead, valuesRead, commandsRead, rowsRead, tableRead int
 }
 
-func (s *scanner) search() {
-	s.delimitedTable()
-	text := s.text
-	for i := 0; ; {
-		for i < len(text) && classes[text[i]]&cueByte == 0 {
-			i++
-		}
-		if i >= len(text) {
-			return
-		}
-		i = max(i+1, s.cue(i))
+// search returns the secrets in text, and the values of the user's own keys.
+func (r *Redactor) search(text string) []Match {
+	if isInert(text) {
+		return nil
 	}
+	s := r.scanners.Get().(*scanner)
+	s.text = text
+	s.delimitedTable()
+	for i := nextCue(text, 0); i < len(text); {
+		i = nextCue(text, max(i+1, s.cue(i)))
+	}
+	found := s.found
+	*s = scanner{Redactor: r, names: s.names}
+	r.scanners.Put(s)
+	return found
+}
+
+// isInert reports whether text is a short word, a number, a time or a UUID, as most strings are. None can hold a secret.
+func isInert(text string) bool {
+	if len(text) < shortestKey && skip(text, 0, inWord) == len(text) {
+		return true
+	}
+	return isUUID(text) || skip(text, 0, func(c byte) bool { return '+' <= c && c <= ':' || c == 'T' || c == 'Z' }) == len(text)
+}
+
+func nextCue(text string, i int) int {
+	for i < len(text) && classes[text[i]]&cueByte == 0 {
+		i++
+	}
+	return i
+}
+
+// nameFacts is all that the search needs to know of a name.
+type nameFacts struct {
+	secrecy Secrecy
+	role    pairRole
+}
+
+func (s *scanner) factsOf(name string) nameFacts {
+	facts, ok := s.names.Get(name)
+	if !ok {
+		facts = nameFacts{s.Key(unescaped(name)), pairRoleOf(name)}
+		s.names.Put(name, facts)
+	}
+	return facts
 }
 
 func (s *scanner) cue(i int) int {
@@ -60,7 +95,9 @@ func (s *scanner) cue(i int) int {
 	case '(':
 		return s.parenthesis(i)
 	case '"', '\'':
-		return s.quotation(i)
+		if before := s.at(i - 1); before == ' ' || before == '(' || before == '\\' || before == 'N' || before == 'E' {
+			return s.quotation(i)
+		}
 	case '|':
 		s.pipe(i)
 		s.markdownTable(i)
@@ -98,7 +135,7 @@ func (s *scanner) run(i int) int {
 	if end-start >= shortestKey || s.at(end) == '\\' || s.at(end) == '%' {
 		next = max(next, s.keysIn(start, end))
 	}
-	if start > 0 {
+	if before := s.at(start - 1); start >= s.valuesRead && start > 0 && (end-start >= shortestValue || before == ' ' || inValue(before) || inValue(s.at(end))) {
 		next = max(next, s.labelledValue(start))
 	}
 	return next
@@ -188,7 +225,7 @@ func (s *scanner) skipBlank(i int) int {
 // skipAny skips one of some marks, if it is at i.
 func (s *scanner) skipAny(i int, marks ...string) int {
 	for _, mark := range marks {
-		if strings.HasPrefix(s.text[i:], mark) {
+		if s.at(i) == mark[0] && strings.HasPrefix(s.text[i:], mark) {
 			return i + len(mark)
 		}
 	}
@@ -198,7 +235,7 @@ func (s *scanner) skipAny(i int, marks ...string) int {
 // skipBackAny skips one of some marks, if it ends at i.
 func (s *scanner) skipBackAny(i int, marks ...string) int {
 	for _, mark := range marks {
-		if strings.HasSuffix(s.text[:i], mark) {
+		if s.at(i-1) == mark[len(mark)-1] && strings.HasSuffix(s.text[:i], mark) {
 			return i - len(mark)
 		}
 	}

@@ -1,7 +1,5 @@
 package redact
 
-import "strings"
-
 // Secrecy is the set of values that a name makes secret. The less a name says, the more its value must look the part.
 type Secrecy uint16
 
@@ -104,29 +102,11 @@ func (s Secrecy) Beside(key string) Secrecy {
 
 const (
 	sampleKeys wordList = " default example examples const enum "
-	schemaKeys wordList = " type $ref anyOf oneOf allOf items format pattern minLength maxLength minimum maximum min max" +
-		" title description label placeholder displayName required optional nullable readOnly writeOnly deprecated" +
-		" sensitive unique in name scheme bearerFormat" + sampleKeys
+	schemaKeys wordList = " type $ref anyof oneof allof items format pattern minlength maxlength minimum maximum min max" +
+		" title description label placeholder displayname required optional nullable readonly writeonly deprecated" +
+		" sensitive unique in name scheme bearerformat" + sampleKeys
 	coinKeys wordList = " symbol ticker decimals "
 	// otherTokenKeys stand beside a "token" that is a piece of text or a coin.
-	otherTokenKeys wordList = " logprob logProbability top_logprobs token_str start_offset lemma pos entity" +
-		" chain chainId network price priceUsd balance amount" + coinKeys
+	otherTokenKeys wordList = " logprob logprobability top_logprobs token_str start_offset lemma pos entity" +
+		" chain chainid network price priceusd balance amount" + coinKeys
 )
-
-// A wordList is words with a space on both sides of each. It is a constant, so it costs nothing at the start of a run.
-type wordList string
-
-// has looks for a word without regard to case.
-func (list wordList) has(word string) bool {
-	if word == "" {
-		return false
-	}
-	for i := 1; i+len(word) < len(list); i += strings.IndexByte(string(list[i:]), ' ') + 1 {
-		if list[i+len(word)] == ' ' && strings.EqualFold(string(list[i:i+len(word)]), word) {
-			return !strings.Contains(word, " ")
-		}
-	}
-	return false
-}
-
-func (list wordList) all() []string { return strings.Fields(string(list)) }

@@ -108,8 +108,11 @@ func isRandom(text string) bool {
 // isLongRandom is isRandom for a place where ids are more common than keys.
 func isLongRandom(text string) bool {
 	const shortest = 20
-	isUUID := len(text) == 36 && strings.Count(text, "-") == 4
-	return len(text) >= shortest && !isUUID && !strings.ContainsAny(text, ".:") && isRandom(text)
+	return len(text) >= shortest && !isUUID(text) && !strings.ContainsAny(text, ".:") && isRandom(text)
+}
+
+func isUUID(text string) bool {
+	return len(text) == 36 && text[8] == '-' && text[13] == '-' && text[18] == '-' && text[23] == '-' && isHex(text[:8]) && skip(text, 0, inWord) == len(text)
 }
 
 // isMixed reports whether text could be a password that a person chose to satisfy a policy.
@@ -152,7 +155,9 @@ func isNumber(text string) bool {
 	return strings.Trim(text, digits+".-+e") == "" && strings.Count(text, "e") <= 1
 }
 
-func isHex(text string) bool { return strings.Trim(text, digits+"abcdefABCDEF") == "" }
+func isHex(text string) bool {
+	return skip(text, 0, func(c byte) bool { return isDigit(c) || 'a' <= c|0x20 && c|0x20 <= 'f' }) == len(text)
+}
 
 // isCount reports whether text is a number too short to be a one-time code.
 func isCount(text string) bool {
