@@ -84,32 +84,39 @@ func (f *envFile) names() (names []string) {
 // get takes the last line that sets the name.
 func (f *envFile) get(s Setting, name string) (g given, err error) {
 	for _, line := range f.lines {
+		// A missing quote or line break makes one line part of another's value.
+		if line.Name != name && (s.Group != Privacy || !strings.Contains(line.Value, name+"=")) {
+			continue
+		}
 		origin := fmt.Sprintf("%s, line %d: %s", f.path, line.Line, name)
 		switch {
 		case line.Name != name:
-			// A missing quote or line break makes one line part of another's value.
-			if s.Group == Privacy && strings.Contains(line.Value, name+"=") {
-				return g, usageerr.Errorf("%s is inside another variable's value; close that value's quotes, and give %s a line of its own", origin, name)
-			}
+			return g, usageerr.Errorf("%s is inside another variable's value; close that value's quotes, and give %s a line of its own", origin, name)
 		case errors.Is(line.Fault, envfile.ErrBareName) && s.Group != Privacy && !s.isSwitch():
 			g.warning = origin + " is ignored, as it has no value here or in the environment"
 		case line.Fault != nil:
 			return g, usageerr.Errorf("%s cannot be read: %w", origin, line.Fault)
 		default:
-			next := given{value: line.Value, written: line.Written, origin: origin}
-			if s.Group == Privacy && g.origin != "" && g.value != next.value {
-				next.warning = origin + " replaces an earlier line, and does not add to it; keep one line that has everything"
-			}
-			g, err = next, nil
-			if textdecode.IsGarbled(line.Value) {
-				err = usageerr.Errorf("%s has characters of a legacy code page; save the file as UTF-8", origin)
-			} else if line.unset != "" {
-				g, err = s.unexpanded(g, line.unset, "which has no value in the environment or on an earlier line; "+
-					"set it there, write the value itself, or put the text in single quotes to keep it as it is")
+			earlier := g
+			if g, err = line.read(s, origin); s.Group == Privacy && earlier.origin != "" && earlier.value != g.value {
+				g.warning = origin + " replaces an earlier line, and does not add to it; keep one line that has everything"
 			}
 		}
 	}
 	return g, err
+}
+
+func (line envLine) read(s Setting, origin string) (given, error) {
+	g := given{value: line.Value, written: line.Written, origin: origin}
+	switch {
+	case textdecode.IsGarbled(line.Value):
+		return g, usageerr.Errorf("%s has characters of a legacy code page; save the file as UTF-8", origin)
+	case line.unset != "":
+		return s.unexpanded(g, line.unset, "which has no value in the environment or on an earlier line; "+
+			"set it there, write the value itself, or put the text in single quotes to keep it as it is")
+	default:
+		return g, nil
+	}
 }
 
 // warnings tells of a file that is something else, since no single line of it stops the run.

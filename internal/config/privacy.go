@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/n8ntrace/n8ntrace/internal/redact"
 )
 
@@ -55,8 +57,11 @@ func addRedactKeys(c *Config, value string) error {
 			"name each key by itself, such as ssn for customer.ssn")
 	}
 	for _, key := range keys {
-		if !slices.Contains(c.Mapping.RedactKeys, key) {
-			c.Mapping.RedactKeys = append(c.Mapping.RedactKeys, key)
+		// Some editors store an accent apart from its letter, which data seldom does.
+		for _, spelling := range []string{key, norm.NFC.String(key)} {
+			if !slices.Contains(c.Mapping.RedactKeys, spelling) {
+				c.Mapping.RedactKeys = append(c.Mapping.RedactKeys, spelling)
+			}
 		}
 	}
 	return nil
@@ -70,7 +75,7 @@ func patternReadings(g given) (readings []string) {
 	}
 	for _, text := range []string{g.value, g.written} {
 		// Compose, YAML and JSON turn the \b of "\bword" into a backspace.
-		for _, reading := range []string{text, strings.ReplaceAll(withoutDelimiters(text), "\b", `\b`)} {
+		for _, reading := range []string{text, norm.NFC.String(text), strings.ReplaceAll(withoutDelimiters(text), "\b", `\b`)} {
 			if _, err := regexp.Compile(reading); err == nil && reading != "" && !slices.Contains(readings, reading) {
 				readings = append(readings, reading)
 			}

@@ -100,6 +100,7 @@ func TestAPatternMasksHoweverItIsWritten(t *testing.T) {
 			`EMP-\d{6}`, `"EMP-\d{6}"`, `"EMP-\\d{6}"`, `'EMP-\d{6}'`, `"\bEMP-\d{6}\b"`, "\bEMP-\\d{6}\b", `EMP-\d{6} # staff (all`, `"EMP-\d{6}" # staff`,
 			"EMP-\\d{6}\t\r", `/emp-\d{6}/gi`, `“EMP-\d{6}”`, `r"EMP-\d{6}"`, `"EMP-\d{6}|NIN\d+$"`,
 		},
+		"Grün-7":     {"Gru\u0308n-\\d"},
 		"$250":       {`\$\d+`, `"\$[0-9]+"`},
 		`CORP\ann`:   {`CORP\\[a-z]+`, `"CORP\\[a-z]+"`, `"CORP\\\\[a-z]+"`},
 		"ticket #42": {`ticket #\d+`, `"ticket #\d+"`},
@@ -122,6 +123,7 @@ func TestKeysAreMaskedHoweverTheyAreListed(t *testing.T) {
 			Equal(t, spelling, len(masker.Find(`{"ssn": "a1", "dob": "b2", "town": "c3"}`)), 2)
 		}
 	}
+	Contains(t, "an accent apart from its letter", fmt.Sprint(fromFile(t, "REDACT_KEYS=Gru\u0308n").Mapping.RedactKeys), "Grün")
 	Equal(t, "one key of two words", fromFile(t, "REDACT_KEYS=First Name").Mapping.RedactKeys, []string{"First Name"})
 	Contains(t, "a path", fmt.Sprint(fromFile(t, "REDACT_KEYS=customer.ssn").Warnings), "neither wildcards nor paths")
 }

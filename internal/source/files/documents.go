@@ -15,13 +15,12 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/textdecode"
 )
 
-// A document is JSON from a file, or else a warning or a fault. Its line is 0 if it is about the whole file.
+// A document is JSON from a file, or else a fault. Its line is 0 if it is about the whole file.
 type document struct {
-	line    int
-	item    int // its place in a list on one line, from 1, or 0
-	text    string
-	warning string
-	err     error
+	line int
+	item int // its place in a list on one line, from 1, or 0
+	text string
+	err  error
 }
 
 // startSize is how much of a file's start tells its format.
@@ -52,8 +51,20 @@ func (f *Files) read(path string, use func(text *bufio.Reader, start []byte)) er
 	if len(start) == 0 && !errors.Is(err, io.EOF) {
 		return err
 	}
+	if bytes.IndexByte(start, '\n') < 0 && bytes.IndexByte(start, '\r') >= 0 { // as Excel for macOS ends lines
+		text = bufio.NewReaderSize(returnsAsNewlines{text}, startSize)
+		start, _ = text.Peek(startSize) // reading it will report an error
+	}
 	use(text, start)
 	return nil
+}
+
+type returnsAsNewlines struct{ io.Reader }
+
+func (r returnsAsNewlines) Read(p []byte) (int, error) {
+	n, err := r.Reader.Read(p)
+	copy(p, bytes.ReplaceAll(p[:n], []byte("\r"), []byte("\n")))
+	return n, err
 }
 
 // documents yields a file's JSON values, or its rows as JSON.

@@ -13,7 +13,7 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/source"
 )
 
-// An entry is one thing that a file holds: an execution, the end of a page of n8n's API, a warning or a fault.
+// An entry is one thing that a file holds: an execution, the end of a page of n8n's API or a fault.
 type entry struct {
 	line int
 
@@ -22,11 +22,11 @@ type entry struct {
 	hasData       bool
 	hasStatus     bool
 	isRedacted    bool
+	isGarbled     bool // by a legacy code page
 
 	endsPage, hasNextPage bool
 
-	warning string
-	err     error
+	err error
 }
 
 // entries yields what a file holds, and reads nothing but the file.
@@ -42,17 +42,16 @@ func (f *Files) entries(path string) iter.Seq[entry] {
 
 // unpack reports whether to go on.
 func (doc document) unpack(yield func(entry) bool) bool {
+	isGarbled := !utf8.ValidString(doc.text)
 	emit := func(e entry) bool {
+		e.isGarbled = isGarbled
 		if e.line = max(e.line, doc.line); e.err != nil && doc.item > 0 {
 			e.err = fmt.Errorf("entry %d: %w", doc.item, e.err)
 		}
 		return yield(e)
 	}
-	if doc.err != nil || doc.warning != "" {
-		return emit(entry{err: doc.err, warning: doc.warning})
-	}
-	if !utf8.ValidString(doc.text) && !emit(entry{warning: "a line is neither UTF-8 nor UTF-16, so some characters are replaced; save the file as UTF-8"}) {
-		return false
+	if doc.err != nil {
+		return emit(entry{err: doc.err})
 	}
 	value, err := jsondoc.Parse(doc.text)
 	defer jsondoc.Release(value)

@@ -113,6 +113,7 @@ func exports() map[string]string {
 		"COPY of a list":         copied(fill("[<1>, \n <2>]")) + "\n",
 		"CSV of JSON":            "row_to_json\n" + quoted(execution(1)) + "\n" + quoted(execution(2)),
 		"CSV":                    csv,
+		"CSV from an old Mac":    strings.ReplaceAll(csv, "\n", "\r"),
 		"CSV files, joined":      "\uFEFF" + header + "\r\n" + first + "\r\n,,,,\r\n\uFEFF" + header + "\r\n" + second,
 		"semicolons and a title": "sep=;\nExecutions\n" + table(";", quoted, "NULL"),
 		"tabs, quoted":           table("\t", quoted, "<null>"),
@@ -163,7 +164,8 @@ func TestWhatCannotBeUsedIsExplainedOnce(t *testing.T) {
 	}
 	wantOne(t, "an empty page", readText(t, reply(t, "status-unknown")).log, "lists no execution")
 	wantOne(t, "no status", readText(t, many(`{"id":1,"data":"[]"}`)).log, "counts as unfinished")
-	wantOne(t, "no workflow", readText(t, "id,status,data\n1,success,[]").log, "workflowData")
+	wantOne(t, "no workflow", readText(t, "id,status,workflowId,data\n1,success,w,[]").log, "workflowData")
+	wantOne(t, "another status", readText(t, "id,status,data\n1,done,[]").log, "counts as unfinished")
 }
 
 func TestDamageSpoilsNoOtherExecution(t *testing.T) {

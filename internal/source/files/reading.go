@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"slices"
 
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"github.com/n8ntrace/n8ntrace/internal/selection"
 	"github.com/n8ntrace/n8ntrace/internal/source"
 )
 
@@ -53,8 +55,6 @@ func (r *reading) readFile(ctx context.Context, path string, yield func(*source.
 		case e.err != nil:
 			r.faults.add(at, e.err)
 			faulty = true
-		case e.warning != "":
-			r.warn(at, e.warning)
 		case e.endsPage:
 			r.endPage(at, e.hasNextPage)
 		default:
@@ -90,18 +90,10 @@ func (r *reading) complete(ctx context.Context, at place, e entry) (*source.Row,
 		return nil, nil
 	}
 
-	switch {
-	case quality == bare && !e.hasDataColumn && row.StoredAt != "fs" && row.Cause != source.Withheld:
+	if quality == bare && !e.hasDataColumn && row.StoredAt != "fs" && row.Cause != source.Withheld {
 		return nil, fmt.Errorf("execution %d %w", row.ID, errNoData)
-	case !e.hasStatus:
-		r.warn(at, `an execution has neither "status" nor "stoppedAt", and so counts as unfinished; `+exportAdvice)
-	case row.Cause == source.Withheld:
-		r.warn(at, "n8n's API left out an execution's data because of its size (dataTooLargeToDisplay), so it ships as a root span alone; "+
-			"before you send it, export it with ignoreDataSizeLimit=true")
-	case quality == redacted:
-		r.warn(at, "n8n redacted an execution, so it ships without its inputs, outputs and token counts; "+
-			"before you send it, export it without redactExecutionData=true")
 	}
+	r.warnOfLosses(at, e)
 
 	if int64(len(row.Data)) > r.bundles.MaxBytes {
 		row.Data = ""
@@ -114,6 +106,27 @@ func (r *reading) complete(ctx context.Context, at place, e entry) (*source.Row,
 	}
 	row.Size = int64(len(row.Data) + len(row.WorkflowData))
 	return row, nil
+}
+
+// warnOfLosses says what an execution's trace will lack, and a better export would not.
+func (r *reading) warnOfLosses(at place, e entry) {
+	if e.isGarbled {
+		r.warn(at, "a line is neither UTF-8 nor UTF-16, so some characters are replaced; save the file as UTF-8")
+	}
+	switch row := e.row; {
+	case !e.hasStatus:
+		r.warn(at, `an execution has neither "status" nor "stoppedAt", and so counts as unfinished; `+exportAdvice)
+	case !selection.IsFinal(row.Status) && !slices.Contains([]string{"new", "running", "waiting"}, row.Status):
+		r.warn(at, "an execution has a status that n8n does not write, and so counts as unfinished; export the column as n8n stores it")
+	case row.Cause == source.Withheld:
+		r.warn(at, "n8n's API left out an execution's data because of its size (dataTooLargeToDisplay), so it ships as a root span alone; "+
+			"before you send it, export it with ignoreDataSizeLimit=true")
+	case e.isRedacted:
+		r.warn(at, "n8n redacted an execution, so it ships without its inputs, outputs and token counts; "+
+			"before you send it, export it without redactExecutionData=true")
+	case row.Data != "" && row.WorkflowID != "" && row.WorkflowData == "":
+		r.warn(at, `an execution has no "workflowData", without which its nodes' types are not known; `+exportAdvice)
+	}
 }
 
 func (r *reading) hasBetter(ctx context.Context, id int64, than quality) bool {

@@ -79,10 +79,6 @@ func (t table) split(text *bufio.Reader, yield func(document) bool) {
 		yield(document{err: errAligned})
 		return
 	}
-	if t.hasAny("data") && !t.hasAny("workflowData") &&
-		!yield(document{line: t.lines, warning: `a table has no column "workflowData", without which node types and model calls are not known; ` + exportAdvice}) {
-		return
-	}
 	_, _ = text.Discard(t.offset) // they are in the buffer
 	records := t.plainRecords
 	if t.isQuoted {
