@@ -10,7 +10,10 @@ services:
     read_only: true
     mem_limit: 1g
     environment:
-      PG_DSN: ${PG_DSN:?such as postgres://n8ntrace:password@postgres:5432/n8n}
+      # For PostgreSQL, such as postgres://n8ntrace:password@postgres:5432/n8n:
+      PG_DSN: ${PG_DSN:-}
+      # For SQLite, which is n8n's default, with the volume below:
+      # DB_SQLITE_DATABASE: /n8n/database.sqlite
       LANGFUSE_HOST: ${LANGFUSE_HOST:?such as https://cloud.langfuse.com}
       LANGFUSE_PUBLIC_KEY: ${LANGFUSE_PUBLIC_KEY:?from the project's settings}
       LANGFUSE_SECRET_KEY: ${LANGFUSE_SECRET_KEY:?from the project's settings}
