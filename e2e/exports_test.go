@@ -38,7 +38,7 @@ func TestAReplyWithoutItsDataShipsOnlyIfThereIsNoOther(t *testing.T) {
 	s.write("replies/a.json", string(ReadFile(t, N8N2SQLite.Path("api/one-data-large.json"))))
 	r := s.ok("backfill", "--json", "--from-file", "replies")
 	Equal(s, "causes", r.at("root_only_causes"), `{"withheld_by_api":1}`)
-	Contains(s, "the log", r.stderr, "ignoreDataSizeLimit=true")
+	Equal(s, "advice in the log", strings.Count(r.stderr, "ignoreDataSizeLimit=true"), 1)
 
 	s.backend.Reset()
 	s.write("replies/b.json", string(ReadFile(t, N8N2SQLite.Path("api/one-data-large-unlimited.json"))))

@@ -105,7 +105,7 @@ func contents(v jsondoc.Value) (inner []jsondoc.Value, isWrapping bool) {
 	}
 	// A database tool names the list after the table or the query, and a column of JSON after its function.
 	for key, value := range v.Members() {
-		if v.Len() == 1 && strings.HasPrefix(value.Text(), "{") {
+		if v.Len() == 1 && (strings.HasPrefix(value.Text(), "{") || strings.HasPrefix(value.Text(), "[")) {
 			if parsed, err := jsondoc.Parse(value.Text()); err == nil {
 				value = parsed
 			}

@@ -139,17 +139,18 @@ func TestWhatCannotBeUsedIsExplainedOnce(t *testing.T) {
 	many := func(line string) string { return strings.Repeat(line+"\n", 300) }
 	_, rows, _ := strings.Cut(table(",", quoted, ""), "\n")
 	for content, parts := range map[string][]string{
-		"":                                        {"empty", "execution_entity"},
-		"SQLite format 3\x00" + many("{\x01"):     {"SQLite", "--sqlite FILE"},
-		"--\n-- PostgreSQL database dump\n":       {"dump", "PG_DSN"},
-		"PK\x03\x04":                              {"archive", "execution_entity"},
-		many("\x89\x01\x00\x00"):                  {"not text"},
-		"<!DOCTYPE html>\n" + many("<p>"):         {"web page"},
-		" id | data\n----+-----\n" + many("1|x"):  {"psql", "CSV HEADER"},
-		"id|data\n" + many("1|x"):                 {"psql", "CSV HEADER"},
-		many(rows):                                {"without the names of its columns", "HEADER"},
-		many("hello"):                             {"line 1:", "no execution", "execution_entity"},
-		many(`{"level":"info"}`):                  {"line 1:", "no execution", "execution_entity"},
+		"":                                       {"empty", "execution_entity"},
+		"SQLite format 3\x00" + many("{\x01"):    {"SQLite", "--sqlite FILE"},
+		"--\n-- PostgreSQL database dump\n":      {"dump", "PG_DSN"},
+		"PK\x03\x04":                             {"archive", "execution_entity"},
+		many("\x89\x01\x00\x00"):                 {"not text"},
+		"<!DOCTYPE html>\n" + many("<p>"):        {"web page"},
+		" id | data\n----+-----\n" + many("1|x"): {"psql", "CSV HEADER"},
+		"id|data\n" + many("1|x"):                {"psql", "CSV HEADER"},
+		many(rows):                               {"without the names of its columns", "HEADER"},
+		many("hello"):                            {"line 1:", "no execution", "execution_entity"},
+		many(`{"level":"info"}`):                 {"line 1:", "no execution", "execution_entity"},
+		"[" + strings.Repeat(JSON(Obj{"data": data})+",\n", 3) + "null]": {"data column"},
 		many(data):                                {"data column", "execution_entity", "299 more"},
 		many(`{"executionId":1,"data":"[]"}`):     {"execution_data alone", "execution_entity"},
 		"id,finished\n" + many("1,t"):             {`no "data"`, "execution_data", "299 more"},
@@ -207,7 +208,6 @@ func TestTheCopyWithDataIsPreferred(t *testing.T) {
 	running := strings.Replace(reply(t, "one-data-large-unlimited"), `"status":"success"`, `"status":"running"`, 1)
 	o := readText(t, large+large+running)
 	Equal(t, "its cause, beside a copy that cannot ship", o.rows[0].Cause, source.Withheld)
-	wantOne(t, "a reply without its data", o.log, "ignoreDataSizeLimit=true")
 	wantOne(t, "redacted replies", readText(t, reply(t, "one-data-redacted")+reply(t, "one-data-redacted-error")).log, "redactExecutionData")
 }
 

@@ -84,7 +84,7 @@ func (s *jsonStream) splitValue() error {
 	if opening[0] == '{' {
 		depth = 2
 	}
-	if !holdsExecution(first.text) {
+	if !startsListOfExecutions(first.text, depth == 2) {
 		whole, err := s.readValue(opening+first.text, depth)
 		if err != nil {
 			return err
@@ -101,10 +101,13 @@ func (s *jsonStream) splitValue() error {
 	return s.emit(rest)
 }
 
-// holdsExecution tells the first item of a list of executions from that of a list inside one.
-func holdsExecution(item string) bool {
+// startsListOfExecutions tells the first item of such a list from that of a list inside one execution, or of its data.
+func startsListOfExecutions(item string, isMember bool) bool {
 	v, _ := jsondoc.Parse(item) // what precedes a fault will do
 	defer jsondoc.Release(v)
+	if !isMember {
+		return !v.Get("resultData").IsString()
+	}
 	return isExecution(v) || slices.ContainsFunc(wrappingKeys, func(key string) bool { return v.Get(key).Len() > 0 })
 }
 

@@ -77,7 +77,7 @@ func (r *reading) readFile(ctx context.Context, path string, yield func(*source.
 	return true
 }
 
-// complete fetches what an entry keeps elsewhere. It returns no row if another copy has more of the data.
+// complete fetches what an entry keeps elsewhere. It returns no row for a copy that is of no use.
 func (r *reading) complete(ctx context.Context, at place, e entry) (*source.Row, error) {
 	row := e.row
 	if row.Cause == "" && !e.hasData && (e.hasDataColumn || row.StoredAt != "db") {
@@ -91,6 +91,9 @@ func (r *reading) complete(ctx context.Context, at place, e entry) (*source.Row,
 	}
 
 	if quality == bare && !e.hasDataColumn && row.StoredAt != "fs" && row.Cause != source.Withheld {
+		if e.hasStatus && !canShip(row) {
+			return nil, nil
+		}
 		return nil, fmt.Errorf("execution %d %w", row.ID, errNoData)
 	}
 	r.warnOfLosses(at, e)
@@ -118,9 +121,6 @@ func (r *reading) warnOfLosses(at place, e entry) {
 		r.warn(at, `an execution has neither "status" nor "stoppedAt", and so counts as unfinished; `+exportAdvice)
 	case !selection.IsFinal(row.Status) && !slices.Contains([]string{"new", "running", "waiting"}, row.Status):
 		r.warn(at, "an execution has a status that n8n does not write, and so counts as unfinished; export the column as n8n stores it")
-	case row.Cause == source.Withheld:
-		r.warn(at, "n8n's API left out an execution's data because of its size (dataTooLargeToDisplay), so it ships as a root span alone; "+
-			"before you send it, export it with ignoreDataSizeLimit=true")
 	case e.isRedacted:
 		r.warn(at, "n8n redacted an execution, so it ships without its inputs, outputs and token counts; "+
 			"before you send it, export it without redactExecutionData=true")

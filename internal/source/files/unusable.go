@@ -26,7 +26,7 @@ const (
 	errArchive  unusable = "it is an archive or a spreadsheet; unpack an archive and name its folder, or " + exportAdvice
 	errBinary   unusable = "it is not text; " + exportAdvice
 	errMarkup   unusable = "it is a web page or XML, such as a login page or n8n's editor; " + exportAdvice
-	errAligned  unusable = `it is psql's layout for the screen; export execution_entity joined with execution_data by \copy (...) TO FILE CSV HEADER`
+	errAligned  unusable = `it is a table laid out for the screen, as psql prints it; export execution_entity joined with execution_data by \copy (...) TO FILE CSV HEADER`
 	errNoHeader unusable = "it is a table without the names of its columns; export execution_entity joined with execution_data " +
 		`with a header line, as \copy (...) TO FILE CSV HEADER does`
 
