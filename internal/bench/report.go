@@ -28,8 +28,8 @@ func (b *bench) report() error {
 	dryRun := median(dryRuns[1:])
 	fmt.Printf("a report of %d executions: %s; dry run %s; %.2f times the dry run\n", executions, ours, dryRun, float64(ours.Wall)/float64(dryRun.Wall))
 
-	if err := b.pg.Exec(database, `INSERT INTO execution_metadata ("executionId", key, value)
-		SELECT id, 'account', 'Account ' || id % 12000 FROM execution_entity`); err != nil {
+	if err := b.pg.Exec(database, `INSERT INTO execution_metadata (id, "executionId", key, value)
+		SELECT -id, id, 'account', 'Account ' || id % 12000 FROM execution_entity`); err != nil {
 		return err
 	}
 	many, err := repeat(rounds, func() (sample, error) {
