@@ -22,7 +22,11 @@ import (
 const floorSQL = `COPY (SELECT e.*, d."workflowData", d.data FROM execution_entity e JOIN execution_data d ON d."executionId" = e.id) TO STDOUT`
 
 func (b *bench) database(statements ...string) (string, error) {
-	name, err := b.pg.Copy(testkit.N8N2)
+	return b.databaseOf(testkit.N8N2, statements...)
+}
+
+func (b *bench) databaseOf(corpus testkit.Corpus, statements ...string) (string, error) {
+	name, err := b.pg.Copy(corpus)
 	for _, sql := range append(statements, "VACUUM", "CHECKPOINT") {
 		if err == nil {
 			err = b.pg.Exec(name, sql)
@@ -33,12 +37,16 @@ func (b *bench) database(statements ...string) (string, error) {
 
 // repeated returns a database of n executions, and how many spans they have by truth.json.
 func (b *bench) repeated(n int) (name string, spans int, err error) {
+	return b.repeatedOf(testkit.N8N2, n)
+}
+
+func (b *bench) repeatedOf(corpus testkit.Corpus, n int) (name string, spans int, err error) {
 	var truth struct{ Executions map[int64]testkit.Truth }
-	content, err := os.ReadFile(testkit.N8N2.Path("truth.json"))
+	content, err := os.ReadFile(corpus.Path("truth.json"))
 	if err := errors.Join(err, json.Unmarshal(content, &truth)); err != nil {
 		return "", 0, err
 	}
-	if name, err = b.database(testkit.RepeatSQL(n)); err != nil {
+	if name, err = b.databaseOf(corpus, testkit.RepeatSQL(n)); err != nil {
 		return "", 0, err
 	}
 	conn, err := b.pg.Connect(name)
@@ -110,8 +118,8 @@ func repeat(rounds int, run func() (sample, error)) (sample, error) {
 	return median(samples[1:]), nil
 }
 
-func (b *bench) againstFloor(executions, rounds int) error {
-	database, spans, err := b.repeated(executions)
+func (b *bench) againstFloor(corpus testkit.Corpus, executions, rounds int) error {
+	database, spans, err := b.repeatedOf(corpus, executions)
 	if err != nil {
 		return err
 	}
@@ -126,8 +134,29 @@ func (b *bench) againstFloor(executions, rounds int) error {
 		return err
 	}
 	floor := median(floors[1:])
-	fmt.Printf("%d executions, %d spans: %s; %s each; floor %s; %.2f times the floor\n",
-		executions, spans, ours, ours.Wall/time.Duration(executions), floor.Wall, float64(ours.Wall)/float64(floor.Wall))
+	fmt.Printf("%d executions of %s, %d spans: %s; %s each; floor %s; %.2f times the floor\n",
+		executions, corpus, spans, ours, ours.Wall/time.Duration(executions), floor.Wall, float64(ours.Wall)/float64(floor.Wall))
+	return nil
+}
+
+// recordingRequests times runs with and without the record of what is in flight, in turn.
+func (b *bench) recordingRequests() error {
+	database, spans, err := b.repeated(10_000)
+	if err != nil {
+		return err
+	}
+	var others []sample
+	with, err := repeat(15, func() (sample, error) {
+		other, _, otherErr := b.backfill(database, "", 0, spans, "CONFIRM_AFTER=0")
+		others = append(others, other)
+		s, _, err := b.backfill(database, "", 0, spans)
+		return s, errors.Join(otherErr, err)
+	})
+	if err != nil {
+		return err
+	}
+	without := median(others[1:])
+	fmt.Printf("recording each request before it leaves: %s; without: %s; %.1f%% more\n", with, without, 100*(float64(with.Wall)/float64(without.Wall)-1))
 	return nil
 }
 

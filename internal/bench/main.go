@@ -49,8 +49,11 @@ func run(chosen []string) (err error) {
 		name string
 		run  func() error
 	}{
-		{"10k", func() error { return b.againstFloor(10_000, 9) }},
-		{"100k", func() error { return b.againstFloor(100_000, 3) }},
+		{"10k", func() error { return b.againstFloor(testkit.N8N2, 10_000, 9) }},
+		{"100k", func() error { return b.againstFloor(testkit.N8N2, 100_000, 3) }},
+		{"long-10k", func() error { return b.againstFloor(testkit.N8N2Long, 10_000, 5) }},
+		{"long-100k", func() error { return b.againstFloor(testkit.N8N2Long, 100_000, 1) }},
+		{"in-flight", b.recordingRequests},
 		{"sqlite", b.fromSQLite},
 		{"large", b.largeRows},
 		{"slow", b.slowBackend},
