@@ -29,25 +29,26 @@ linters:
     - wastedassign
   settings:
     depguard:
-      # Each stage knows the shared types, and no other stage.
+      # The import rules of docs/architecture.md.
       rules:
         models:
           list-mode: strict
           files: ["**/models/*.go", "!$test"]
           allow: [$gostd, github.com/n8ntrace/n8ntrace/internal/jsondoc]
-        parser:
-          list-mode: strict
-          files: ["**/parser/*.go", "!$test"]
-          allow: [$gostd, github.com/n8ntrace/n8ntrace/models, github.com/n8ntrace/n8ntrace/internal/jsondoc]
         pure:
           list-mode: strict
-          files: ["**/mapper/*.go", "**/internal/{jsondoc,payload,redact,safetext}/*.go", "!$test"]
+          files:
+            - "**/{mapper,parser}/*.go"
+            - "**/internal/{agents,assistant,chat,conversation,jsondoc,memo,payload,prices,recount,redact,safetext,tokens,traceid}/*.go"
+            - "!$test"
           allow:
             - cmp
             - crypto/sha256
+            - embed
             - encoding
             - errors
             - fmt
+            - hash/maphash
             - iter
             - maps
             - math$
@@ -62,21 +63,59 @@ linters:
             - time
             - unicode
             - github.com/google/uuid
+            - github.com/tiktoken-go/tokenizer
+            - github.com/n8ntrace/n8ntrace/mapper
             - github.com/n8ntrace/n8ntrace/models
+            - github.com/n8ntrace/n8ntrace/internal/chat
+            - github.com/n8ntrace/n8ntrace/internal/conversation
             - github.com/n8ntrace/n8ntrace/internal/jsondoc
+            - github.com/n8ntrace/n8ntrace/internal/memo
             - github.com/n8ntrace/n8ntrace/internal/payload
+            - github.com/n8ntrace/n8ntrace/internal/recount
             - github.com/n8ntrace/n8ntrace/internal/redact
             - github.com/n8ntrace/n8ntrace/internal/safetext
+            - github.com/n8ntrace/n8ntrace/internal/tokens
+            - github.com/n8ntrace/n8ntrace/internal/traceid
+        no-graph:
+          files: ["**/internal/{chat,prices,recount,tokens}/*.go", "!$test"]
+          deny:
+            - {pkg: github.com/n8ntrace/n8ntrace/mapper, desc: "chats, tokens and prices know no workflow"}
+            - {pkg: github.com/n8ntrace/n8ntrace/parser, desc: "chats, tokens and prices know no workflow"}
+        sources:
+          files: ["**/internal/source/**/*.go", "**/internal/source/*.go", "!$test"]
+          deny:
+            - {pkg: github.com/n8ntrace/n8ntrace/mapper, desc: a source does not map}
+            - {pkg: github.com/n8ntrace/n8ntrace/shipper, desc: a source does not ship}
+            - {pkg: github.com/n8ntrace/n8ntrace/checkpoint, desc: a source keeps no progress}
+        storage:
+          files: ["**/internal/storage/*.go", "!$test"]
+          deny:
+            - {pkg: github.com/n8ntrace/n8ntrace/models, desc: a store knows keys and no executions}
+            - {pkg: github.com/n8ntrace/n8ntrace/internal/source, desc: a store knows keys and no executions}
+        any-source-or-backend:
+          files: ["**/internal/{pipeline,progress}/*.go", "!$test"]
+          deny:
+            - {pkg: github.com/n8ntrace/n8ntrace/internal/source/api, desc: use source.Source}
+            - {pkg: github.com/n8ntrace/n8ntrace/internal/source/postgres, desc: use source.Source}
+            - {pkg: github.com/n8ntrace/n8ntrace/internal/source/sql, desc: use source.Source}
+            - {pkg: github.com/n8ntrace/n8ntrace/internal/backend, desc: the shipper knows the backend}
+            - {pkg: github.com/jackc/pgx, desc: SQL belongs in a source}
+            - {pkg: net/http, desc: HTTP belongs in a source or the shipper}
+        backends:
+          files: ["**/internal/backend/*.go", "!$test"]
+          deny:
+            - {pkg: github.com/n8ntrace/n8ntrace/shipper, desc: a backend knows no batching}
         shipper:
           list-mode: lax
           files: ["**/shipper/*.go", "!$test"]
           allow:
             - github.com/n8ntrace/n8ntrace/models
+            - github.com/n8ntrace/n8ntrace/internal/backend
             - github.com/n8ntrace/n8ntrace/internal/buildinfo
             - github.com/n8ntrace/n8ntrace/internal/httpclient
             - github.com/n8ntrace/n8ntrace/internal/jsondoc
+            - github.com/n8ntrace/n8ntrace/internal/otlpwrite
             - github.com/n8ntrace/n8ntrace/internal/retrywait
-            - github.com/n8ntrace/n8ntrace/internal/safetext
           deny:
             - {pkg: github.com/n8ntrace/n8ntrace, desc: the shipper knows no other stage}
             - {pkg: go.opentelemetry.io/otel/sdk/trace, desc: its processor drops spans and hides errors}
@@ -104,7 +143,7 @@ linters:
   exclusions:
     presets: [std-error-handling]
     rules:
-      - {linters: [forbidigo], path-except: '^(mapper|parser|models|internal/(jsondoc|payload|redact|safetext))/'}
+      - {linters: [forbidigo], path-except: '^(mapper|parser|models|internal/(agents|assistant|chat|conversation|jsondoc|memo|payload|prices|recount|redact|safetext|tokens|traceid))/'}
       - {linters: [forbidigo], path: '_test\.go$'}
 
 issues:
