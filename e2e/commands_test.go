@@ -87,13 +87,13 @@ func TestStatus(t *testing.T) {
 
 func TestDoctor(t *testing.T) {
 	s := newSite(t, N8N2)
-	api := newReadAPI(s)
+	langfuse := newLangfuse(s)
 	r := s.ok("doctor")
 	Contains(s, "all is well", r.stdout, "OK    database", "OK    endpoint", `"Garden"`)
 	Lacks(s, "all is well", r.stdout, "WARN", "FAIL")
 	Equal(s, "files and spans", len(s.files())+len(s.backend.Traces()), 0)
 
-	api.retentionDays.Store(30)
+	langfuse.Set(LangfuseOptions{RetentionDays: 30})
 	s.sql(`UPDATE execution_entity SET "startedAt" = '2020-01-02' WHERE id = 5`)
 	s.unset("N8N_STORAGE_PATH").reader("execution_entity, execution_data")
 	Contains(s, "warnings", s.ok("doctor").stdout,
