@@ -183,3 +183,25 @@ func TestVerifyRequeuesNothingForAnotherProjectOrBackend(t *testing.T) {
 	Contains(s, "wrong keys", s.set("LANGFUSE_PUBLIC_KEY", "pk-other").run(1, "verify").stderr, "LANGFUSE_PUBLIC_KEY")
 	Contains(s, "another host", s.set("LANGFUSE_HOST", "http://127.0.0.1:1").run(2, "verify").stderr, "the checkpoint was made for langfuse")
 }
+
+func TestVerifyRepairsTheAssistantsAndAgentsTraces(t *testing.T) {
+	s := newSite(t, N8N2AI).set("SHIP_RECORDS", "assistant,agents", "CONFIRM_AFTER", "0")
+	langfuse := newLangfuse(s)
+	s.ok("backfill")
+	spans := len(langfuse.Copies())
+	var newestRoot, newestChild otlpread.Span
+	for _, request := range s.backend.Requests() {
+		for _, span := range request.Spans {
+			if span.Name == "instance-ai.message_turn" && span.Start.After(newestRoot.Start) {
+				newestRoot = span
+			} else if span.Attributes.Text(meta+"trace_kind") == "agent_turn" && span.ParentID != "" && span.Start.After(newestChild.Start) {
+				newestChild = span
+			}
+		}
+	}
+	langfuse.Lose(func(span otlpread.Span) bool { return span.TraceID == newestRoot.TraceID || span.ID == newestChild.ID })
+	r := s.run(1, "verify", "--wait", "0", "--requeue", "--json")
+	Contains(s, "keys", r.at("missing", 0, "key")+r.at("incomplete", 0, "key"), `"assistant:`, `"agent:`)
+	s.ok("backfill")
+	wantEachSpanOnce(s, langfuse, spans)
+}

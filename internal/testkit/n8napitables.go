@@ -46,9 +46,10 @@ func apiValue(column string, value any) any {
 	case time.Time:
 		return v.UTC().Format("2006-01-02T15:04:05.000Z")
 	case int64:
-		if column == "finished" || column == "usedPrivateCredentials" {
+		switch column {
+		case "finished", "usedPrivateCredentials":
 			return v != 0
-		} else if column == "id" || column == "executionId" {
+		case "id", "executionId":
 			return strconv.FormatInt(v, 10)
 		}
 	case string:
