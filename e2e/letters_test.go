@@ -58,6 +58,16 @@ func TestSkip(t *testing.T) {
 	Equal(s, "a skipped one that still waits", s.ok("status", "--json").at("dead_letters", 0, "execution_id"), "57")
 }
 
+func TestSkipWhenTheBackendFailsOnAllThatIsNew(t *testing.T) {
+	s := newSite(t, N8N2).set("RETRY_FOR", "0")
+	s.ok("backfill", "--end-id", "2")
+	s.backend.AnswerWith(refuseWhen(500, func(r *Request) bool { return len(r.Spans) > 0 }))
+	Contains(s, "the advice", s.run(1, "backfill", "--end-id", "4").stderr, "n8ntrace skip", "execution 3")
+	s.ok("skip", "3")
+	s.backend.AnswerWith(Accept)
+	Equal(s, "the other", s.ships("--end-id", "4"), []int64{4})
+}
+
 func TestRepeatsAreSummedUp(t *testing.T) {
 	s := newSite(t, N8N2)
 	s.repeatCorpus(300)

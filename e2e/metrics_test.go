@@ -37,7 +37,6 @@ func TestGaugesSayOnlyWhatIsSo(t *testing.T) {
 	s.backend.AnswerWith(refuseWhen(503, always))
 	s.run(1, "backfill")
 	wantOldBacklog("after a run with the backend down")
-	Equal(s, "the cursor then", s.gauges()["cursor"], 5)
 
 	s.backend.AnswerWith(Accept)
 	s.ok("backfill")

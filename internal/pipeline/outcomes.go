@@ -20,8 +20,8 @@ type outcomes struct {
 	tracker  *progress.Tracker
 	onTheWay map[progress.Ref]*shipment
 	prepared bool
-	// lasting is set once something has happened that the checkpoint must keep, however the run ends.
-	lasting bool
+	// hasResult is set once a record has reached the backend, may have, or has become a dead letter.
+	hasResult bool
 }
 
 // A shipment is a trace that the shipper has, or is about to get.
@@ -82,7 +82,7 @@ func (o *outcomes) pass(items []*Item, shipments map[progress.Ref]*shipment) {
 }
 
 func (o *outcomes) done(ref progress.Ref, s *shipment) {
-	o.lasting = true
+	o.hasResult = true
 	o.tracker.Done(ref)
 	o.stats.update(func(sum *Summary, standing *Standing) {
 		sum.add(s.counts)
@@ -91,7 +91,7 @@ func (o *outcomes) done(ref progress.Ref, s *shipment) {
 }
 
 func (o *outcomes) giveUp(ref progress.Ref, phase progress.Phase, reason string, debt checkpoint.Debt) {
-	o.lasting = true
+	o.hasResult = true
 	o.tracker.GiveUp(ref, phase, reason, debt)
 	o.stats.update(func(sum *Summary, _ *Standing) { sum.DeadLettered++ })
 	message := "execution is a dead letter"
@@ -135,12 +135,12 @@ func (o *outcomes) apply(result shipper.Result, now time.Time) {
 		} else {
 			s.debt.SpansSent = result.SpansSent
 		}
-		o.lasting = true
+		o.hasResult = true
 		o.tracker.Owe(ref, s.debt)
 		o.stats.update(func(_ *Summary, standing *Standing) { standing.LastProgress = now })
 		return
 	case shipper.InDoubt:
-		o.lasting = true
+		o.hasResult = true
 		o.tracker.Owe(ref, unanswered)
 	case shipper.Accepted:
 		o.done(ref, s)
@@ -170,12 +170,12 @@ func (o *outcomes) save() error {
 	return o.tracker.Save()
 }
 
-// close is save for the end of a run. One that failed with nothing to show leaves the checkpoint as it was.
+// close is save for the end of a run.
 func (o *outcomes) close(failed bool) error {
 	o.log.flush()
-	if failed && o.prepared && !o.lasting {
+	if failed && !o.hasResult {
 		defer func() { o.stats.SetCheckpoint(o.tracker.Counts()) }()
-		return o.tracker.Undo()
+		return o.tracker.SaveFailedRun()
 	}
 	return o.save()
 }

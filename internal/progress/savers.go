@@ -2,6 +2,8 @@ package progress
 
 import (
 	"cmp"
+	"errors"
+	"io/fs"
 	"log/slog"
 	"maps"
 	"os"
@@ -14,14 +16,14 @@ import (
 type saver interface {
 	prepare() error
 	save(unsaved) error
-	undo() error
+	undo() (undone bool, _ error)
 }
 
 type noSaver struct{}
 
-func (noSaver) prepare() error     { return nil }
-func (noSaver) save(unsaved) error { return nil }
-func (noSaver) undo() error        { return nil }
+func (noSaver) prepare() error      { return nil }
+func (noSaver) save(unsaved) error  { return nil }
+func (noSaver) undo() (bool, error) { return false, nil }
 
 // TrackCheckpoint returns a Tracker that saves a store's state and dead letters. The store's file is at path.
 func TrackCheckpoint(store *checkpoint.Store, path string, log *slog.Logger) *Tracker {
@@ -29,16 +31,24 @@ func TrackCheckpoint(store *checkpoint.Store, path string, log *slog.Logger) *Tr
 }
 
 type checkpointSaver struct {
-	store  *checkpoint.Store
-	path   string
-	before *checkpoint.State // nil if there was no file
+	store *checkpoint.Store
+	path  string
+	// before is what undo puts back. It is nil unless the run is the first on its checkpoint, or a shard's.
+	before *checkpoint.State
+	isNew  bool // there was no file
 }
 
-func (s *checkpointSaver) prepare() (err error) {
-	if exists(s.path) {
-		s.before, err = checkpoint.Read(s.path)
+func (s *checkpointSaver) prepare() error {
+	_, err := os.Stat(s.path)
+	s.isNew = errors.Is(err, fs.ErrNotExist)
+	if s.isNew {
+		s.before = &checkpoint.State{}
+	} else if s.store.State.Selection["shard"] != "" {
+		if s.before, err = checkpoint.Read(s.path); err != nil {
+			return err
+		}
 	}
-	return cmp.Or(err, s.store.Reserve())
+	return s.store.Reserve()
 }
 
 // save goes on even when a letter could not be written, since acknowledged records would be sent again. The records of
@@ -57,14 +67,16 @@ func (s *checkpointSaver) save(changes unsaved) error {
 	return s.store.SaveChanges(checkpoint.Changes{IDs: ids, Keys: keys, Marks: changes.marks})
 }
 
-func (s *checkpointSaver) undo() error {
+func (s *checkpointSaver) undo() (undone bool, _ error) {
 	if s.before == nil {
-		*s.store.State = checkpoint.State{}
-		_ = os.Remove(s.path) // one that stays owes what it has passed
-		return nil
+		return false, nil
 	}
 	*s.store.State = *s.before
-	return s.store.Save()
+	if s.isNew {
+		_ = os.Remove(s.path) // one that stays owes what it has passed
+		return true, nil
+	}
+	return true, s.store.Save()
 }
 
 // TrackLetters returns a Tracker for sending some of a store's dead letters again. It changes those, and leaves the
@@ -83,8 +95,8 @@ type letterSaver struct {
 	letters map[Ref]checkpoint.DeadLetter
 }
 
-func (s *letterSaver) prepare() error { return s.store.Reserve() }
-func (s *letterSaver) undo() error    { return nil }
+func (s *letterSaver) prepare() error      { return s.store.Reserve() }
+func (s *letterSaver) undo() (bool, error) { return false, nil }
 
 // save also notes in each letter what the backend has, or may have, of its record by now.
 func (s *letterSaver) save(changes unsaved) error {

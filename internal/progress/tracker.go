@@ -173,6 +173,11 @@ func (t *Tracker) Save() error {
 	return t.saver.save(changes)
 }
 
-// Undo puts the checkpoint back as Prepare found it. It is for a run of which nothing has reached the backend, so that
-// a wrong key or address binds no later run to its filters or shards.
-func (t *Tracker) Undo() error { return t.saver.undo() }
+// SaveFailedRun is Save for a run of which nothing has reached the backend. If that was a first run or a shard's, it
+// puts the checkpoint back as Prepare found it, so that a wrong key or address binds no later run to its filters or shards.
+func (t *Tracker) SaveFailedRun() error {
+	if undone, err := t.saver.undo(); undone {
+		return err
+	}
+	return t.Save()
+}
