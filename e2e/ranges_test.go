@@ -13,8 +13,10 @@ func TestAClosedRangeBelowTheCursorLeavesItWhereItIs(t *testing.T) {
 	Equal(s, "by an end", s.ships("--start-after-id", "4", "--end-id", "5"), []int64{5})
 	Equal(s, "by a limit", s.ships("--start-after-id", "4", "--limit", "2"), []int64{5, 6})
 	Equal(s, "with other filters, over owed ids", s.ships("--start-after-id", "50", "--end-id", "60", "--mode", "retry"), s.idsWhere("id BETWEEN 51 AND 60 AND mode = 'retry'"))
-	Equal(s, "the next cron run", s.ships(), nil)
-	Equal(s, "pending", s.ok("status", "--json").at("pending_ids"), "[57,58,76,77]")
+	s.sql(`UPDATE execution_entity SET status = 'canceled' WHERE id = 57`)
+	Equal(s, "with a filter that needs the runs", s.ships("--start-after-id", "56", "--end-id", "57", "--require-ai"), nil)
+	Equal(s, "the next cron run", s.ships(), []int64{57})
+	Equal(s, "pending", s.ok("status", "--json").at("pending_ids"), "[58,76,77]")
 }
 
 func TestStartingFromNow(t *testing.T) {

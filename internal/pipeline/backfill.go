@@ -20,7 +20,7 @@ func (p *Pipeline) Backfill(ctx context.Context, stats *Stats) error {
 	}
 	defer closeTracker()
 	stats.SetCheckpoint(tracker.Counts())
-	again, err := p.applySettings(ctx, tracker)
+	resends, err := p.applySettings(ctx, tracker)
 	if err != nil {
 		return err
 	}
@@ -31,8 +31,8 @@ func (p *Pipeline) Backfill(ctx context.Context, stats *Stats) error {
 		return err
 	}
 	switch {
-	case again:
-		err = r.shipAgain(ctx)
+	case resends:
+		err = r.resend(ctx)
 	case p.cfg.Follow:
 		err = r.follow(ctx)
 	default:
@@ -83,12 +83,12 @@ func (p *Pipeline) openTracker() (_ *progress.Tracker, release func(), _ error) 
 
 // applySettings holds the run's range and filters against the checkpoint, and notes them in it. It reports whether the
 // run sends a closed range again, which changes neither the cursor nor the filters.
-func (p *Pipeline) applySettings(ctx context.Context, tracker *progress.Tracker) (again bool, err error) {
+func (p *Pipeline) applySettings(ctx context.Context, tracker *progress.Tracker) (resends bool, err error) {
 	cfg, state := p.cfg, tracker.Snapshot()
 	if cfg.StartAfterID != nil {
 		closed := cfg.EndID > 0 && cfg.EndID <= state.Cursor || cfg.Limit > 0
-		if again, err = p.executionScanner().StartAfter(ctx, tracker, *cfg.StartAfterID, closed); again || err != nil {
-			return again, err
+		if resends, err = p.executionScanner().StartAfter(ctx, tracker, *cfg.StartAfterID, closed); resends || err != nil {
+			return resends, err
 		}
 	} else if err := progress.CheckSelection(state, &cfg.Selection); err != nil {
 		if !cfg.DryRun {
@@ -116,10 +116,11 @@ func (p *Pipeline) warnOfUnknownWorkflows(ctx context.Context) {
 	}
 }
 
-// shipAgain ships executions that the cursor has passed, from --start-after-id on.
-func (r *run) shipAgain(ctx context.Context) error {
+// resend ships executions that the cursor has passed, from --start-after-id on.
+func (r *run) resend(ctx context.Context) error {
 	pass := r.newPass()
-	pass.State, pass.Again = &checkpoint.State{Cursor: r.cfg.After()}, true
+	r.resending = true
+	pass.State, pass.Resend = &checkpoint.State{Cursor: r.cfg.After()}, true
 	pass.EndID = min(cmp.Or(pass.EndID, pass.Checkpoint.Cursor), pass.Checkpoint.Cursor)
 	r.kinds = []*kind{{Scanner: r.executionScanner(), convert: r.convertExecution}}
 	return r.ship(ctx, pass)

@@ -9,6 +9,7 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/confirm"
 	"github.com/n8ntrace/n8ntrace/internal/progress"
 	"github.com/n8ntrace/n8ntrace/internal/retrywait"
+	"github.com/n8ntrace/n8ntrace/internal/selection"
 )
 
 func isAnswered(debt checkpoint.Debt) bool { return debt.UnansweredSince.IsZero() }
@@ -70,7 +71,7 @@ func (r *run) awaitDoubts(ctx context.Context) error {
 			return err
 		}
 		pass, lookedAt := r.newPass(), r.lookedAt
-		pass.State, pass.OwedOnly = state, true
+		pass.State, pass.OwedOnly, pass.Selection = state, true, &selection.Selection{} // they were selected when they were sent
 		if err := r.ship(ctx, pass); err != nil || r.lookedAt == lookedAt {
 			return err
 		}

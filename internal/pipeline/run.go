@@ -28,6 +28,8 @@ type run struct {
 	limit    limit
 	// rootOnly ships an execution without the data that a setting or a mount could still bring back.
 	rootOnly bool
+	// resending is set when the run sends a range below the cursor, with filters that need not be the checkpoint's.
+	resending bool
 
 	shipper  *shipper.Shipper // nil in a dry run
 	uploader *media.Uploader  // nil unless files are uploaded
@@ -128,6 +130,9 @@ func (r *run) consume(ctx context.Context, items []*Item) error {
 	for _, item := range items {
 		if err := r.logAndDump(item); err != nil {
 			return err
+		}
+		if r.resending && item.Action != progress.Ship {
+			item.Ref = progress.Ref{} // so that the checkpoint owes no less, and no more, than it did
 		}
 	}
 	ready := slices.DeleteFunc(slices.Clone(items), func(item *Item) bool { return item.Encoded == nil })

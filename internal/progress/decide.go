@@ -68,7 +68,7 @@ func (s *executionScan) decide(row *source.Row, now time.Time) Entry {
 
 // wasShipped is for the passes that look again at what the checkpoint has done.
 func (s *executionScan) wasShipped(id int64) bool {
-	return (s.ShippedOnly || s.Again) && s.Checkpoint.Done(id)
+	return (s.ShippedOnly || s.Resend) && s.Checkpoint.Done(id)
 }
 
 // mayBeWaiting reports whether a row may be a waiting one that n8n, as it restarts, has marked as crashed for a moment.

@@ -167,10 +167,8 @@ func (s *executionScan) readPage(page source.Page, passed *checkpoint.State) err
 			}
 		}
 		passed.Cursor, passed.CursorCreated = row.ID, later(passed.CursorCreated, entry.Position.Created)
-		if s.Again {
-			if entry.Pruned, entry.Position = 0, (Position{}); entry.Action != Ship {
-				entry.Ref = Ref{}
-			}
+		if s.Resend {
+			entry.Pruned, entry.Position = 0, Position{}
 		}
 		if err := s.add(entry); err != nil {
 			return err

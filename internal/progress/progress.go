@@ -123,9 +123,8 @@ type Pass struct {
 	OwedOnly    bool  // look at nothing past the position
 	ShippedOnly bool  // leave out every record that Checkpoint has not done
 	EndID       int64 // the last execution to look at, or 0
-	// Again is set when State lies behind Checkpoint, to send a range again. The scan then gives no entry that would
-	// make the checkpoint owe less or wait for more.
-	Again bool
+	// Resend is set when State lies behind Checkpoint, to send a range again. No entry then moves the position.
+	Resend bool
 	// MaxAge lets the scan skip records that are plainly older, unless it is 0.
 	MaxAge time.Duration
 

@@ -12,7 +12,7 @@ import (
 
 // StartAfter applies --start-after-id. It reports whether the run sends a closed range again, which leaves the cursor
 // where it is; closed says that the run's range ends at or below the cursor, or has a limit.
-func (x *Executions) StartAfter(ctx context.Context, t *Tracker, id int64, closed bool) (again bool, _ error) {
+func (x *Executions) StartAfter(ctx context.Context, t *Tracker, id int64, closed bool) (resends bool, _ error) {
 	state := t.state
 	_, err := x.checkedExtent(ctx, state)
 	restored := new(restoredError)
