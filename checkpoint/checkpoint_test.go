@@ -245,6 +245,12 @@ func TestOneStoreAtATime(t *testing.T) {
 	open(t, path)
 }
 
+func TestADoubtOutlastsAnOlderDeadLetter(t *testing.T) {
+	path := withContent(t, `{"version":2,"cursor":9,"unsent":[3],"unanswered":{"2026-01-02T03:04:05Z":[3]}}`)
+	Must(t, os.WriteFile(path+".dead-letters.jsonl", []byte(`{"version":1,"execution_id":3}`+"\n"), 0o600))
+	Equal(t, "owed", open(t, path).State.Owed, map[int64]checkpoint.Debt{3: {Finished: true, UnansweredSince: Began}})
+}
+
 func TestDeadLettersSurviveACrash(t *testing.T) {
 	path := withContent(t, `{"version":1,"cursor":9,"unsent":[3,4]}`)
 	Must(t, os.WriteFile(path+".dead-letters.jsonl", []byte(`{"version":1,"execution_id":3}`+"\n"+`{"version":1,"execution_id":4,"pha`), 0o600))

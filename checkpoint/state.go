@@ -43,6 +43,7 @@ type Debt struct {
 	Finished  bool
 	SpansSent int // how many of its first spans the backend has
 	// DoubtedSince is when a row was first seen in a state that may not last, and RowVersion identifies what was seen.
+	// They say nothing of requests.
 	DoubtedSince time.Time
 	RowVersion   string
 	// UnansweredSince is when a request left with some of the other spans, and got no answer. The backend may have them.

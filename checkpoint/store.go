@@ -50,10 +50,15 @@ func Open(path string) (*Store, error) {
 		s.Close()
 		return nil, err
 	}
-	// A letter is written before the checkpoint, so a crash can leave a record in both.
+	// A letter is written before the checkpoint, so a crash can leave a record in both. One that is in doubt was sent
+	// again since its letter, and only the checkpoint knows that.
 	for id := range s.letters.letters {
-		delete(s.State.Owed, id.execution)
-		delete(s.State.OwedKeys, id.key)
+		if s.State.Owed[id.execution].UnansweredSince.IsZero() {
+			delete(s.State.Owed, id.execution)
+		}
+		if s.State.OwedKeys[id.key].UnansweredSince.IsZero() {
+			delete(s.State.OwedKeys, id.key)
+		}
 	}
 	return s, nil
 }

@@ -40,7 +40,8 @@ func OwingLetters(state *checkpoint.State, letters []checkpoint.DeadLetter) *che
 	owing := state.Clone()
 	owing.Owed, owing.OwedKeys = nil, nil
 	for _, letter := range letters {
-		if letter.ExecutionID <= state.Cursor { // else the cursor was moved back, and it is the backfill's to send
+		// One that is owed as well, or lies above a cursor that was moved back, is the backfill's to send.
+		if _, owed := Owed(state, RefOf(letter)); !owed && letter.ExecutionID <= state.Cursor {
 			Owe(owing, RefOf(letter), DebtOf(letter))
 		}
 	}
