@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
+	"github.com/n8ntrace/n8ntrace/internal/config"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
@@ -51,7 +52,7 @@ func findShards(base string, own selection.Shard) (shardSet, error) {
 }
 
 // handOver moves the shards' progress into the unsharded checkpoint. It can be repeated after a crash at any point.
-func (s shardSet) handOver(whole *checkpoint.Store, sel *selection.Selection) error {
+func (s shardSet) handOver(whole *checkpoint.Store, cfg *config.Config) error {
 	shards := make([]*checkpoint.Store, s.count)
 	for index := range s.count {
 		shard, err := checkpoint.Open(s.path(index))
@@ -62,8 +63,8 @@ func (s shardSet) handOver(whole *checkpoint.Store, sel *selection.Selection) er
 		shards[index] = shard
 	}
 	state, letters, err := s.merge(whole.State)
-	if err == nil {
-		err = CheckSelection(state, sel)
+	if err == nil && cfg.StartAfterID == nil {
+		err = CheckSelection(state, &cfg.Selection)
 	}
 	if err == nil {
 		err = whole.AddDeadLetters(letters...)

@@ -75,7 +75,7 @@ func OpenStore(cfg *config.Config, log *slog.Logger) (*checkpoint.Store, error) 
 	case shard.Count > 0 && !exists(StatePath(cfg)):
 		err = startShard(store, cfg)
 	case shard.Count == 0 && shards.count > 0:
-		if err = shards.handOver(store, &cfg.Selection); err == nil {
+		if err = shards.handOver(store, cfg); err == nil {
 			log.Info("took over the shards' checkpoints", "shards", shards.count, "cursor", store.State.Cursor)
 		}
 	}
