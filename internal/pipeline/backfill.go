@@ -7,6 +7,7 @@ import (
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/progress"
 	"github.com/n8ntrace/n8ntrace/internal/retrywait"
+	"github.com/n8ntrace/n8ntrace/internal/source"
 )
 
 // Backfill ships every finished record that has not been shipped, and with --follow goes on doing so.
@@ -129,24 +130,23 @@ func (r *run) resend(ctx context.Context) error {
 // follow polls for ever, or with --end-id until every execution up to it is done.
 func (r *run) follow(ctx context.Context) error {
 	for told := false; ; {
-		var reached bool
+		var end source.Extent
 		if r.cfg.EndID > 0 {
-			extent, err := r.source.Extent(ctx, 0)
-			if err != nil {
+			var err error
+			if end, err = r.source.Extent(ctx, r.cfg.EndID); err != nil {
 				return err
 			}
-			reached = extent.TopID >= r.cfg.EndID
 		}
 		if err := r.ship(ctx, r.newPass()); err != nil {
 			return err
 		}
-		if reached {
-			left := progress.OwedUpTo(r.outcomes.snapshot(), r.cfg.EndID)
-			if left == 0 {
+		if r.cfg.EndID > 0 && end.TopID >= r.cfg.EndID {
+			state := r.outcomes.snapshot()
+			if state.Cursor >= end.CursorID && !progress.OwesUpTo(state, r.cfg.EndID) {
 				return nil
 			}
 			if !told {
-				r.log.Info("--end-id is reached; waiting for the executions up to it that are not done", "executions", left)
+				r.log.Info("--end-id is reached; waiting for the executions up to it that are not ready, which n8ntrace status lists")
 				told = true
 			}
 		}

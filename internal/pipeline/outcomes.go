@@ -19,6 +19,7 @@ type outcomes struct {
 	mu       sync.Mutex
 	tracker  *progress.Tracker
 	onTheWay map[progress.Ref]*shipment
+	inDoubt  map[progress.Ref]time.Time // when each such trace started, of those that this run has seen
 	prepared bool
 	// hasResult is set once a record has reached the backend, may have, or has become a dead letter.
 	hasResult bool
@@ -35,7 +36,10 @@ type shipment struct {
 
 func newOutcomes(tracker *progress.Tracker, stats *Stats, log *slog.Logger) *outcomes {
 	stats.SetCheckpoint(tracker.Counts())
-	return &outcomes{tracker: tracker, stats: stats, log: &repeatLog{log: log}, onTheWay: map[progress.Ref]*shipment{}}
+	return &outcomes{
+		tracker: tracker, stats: stats, log: &repeatLog{log: log},
+		onTheWay: map[progress.Ref]*shipment{}, inDoubt: map[progress.Ref]time.Time{},
+	}
 }
 
 func (o *outcomes) snapshot() *checkpoint.State {
@@ -68,13 +72,16 @@ func (o *outcomes) pass(items []*Item, shipments map[progress.Ref]*shipment) {
 	o.stats.addPassed(items)
 	for _, item := range items {
 		o.tracker.Pass(item.Entry)
+		delete(o.inDoubt, item.Ref)
 		switch s := shipments[item.Ref]; {
 		case item.Action != progress.Ship:
 		case item.Err != nil:
 			o.giveUp(item.Ref, item.phase, item.Err.Error(), o.tracker.Debt(item.Ref))
-		case s != nil && s.counts.confirmed:
+		case s == nil:
+			o.inDoubt[item.Ref] = item.Trace.Spans[0].Start
+		case s.counts.confirmed:
 			o.done(item.Ref, s)
-		case s != nil:
+		default:
 			o.onTheWay[item.Ref] = s
 		}
 	}
@@ -140,7 +147,7 @@ func (o *outcomes) apply(result shipper.Result, now time.Time) {
 		o.stats.update(func(_ *Summary, standing *Standing) { standing.LastProgress = now })
 		return
 	case shipper.InDoubt:
-		o.hasResult = true
+		o.hasResult, o.inDoubt[ref] = true, s.counts.started
 		o.tracker.Owe(ref, unanswered)
 	case shipper.Accepted:
 		o.done(ref, s)
@@ -154,10 +161,16 @@ func (o *outcomes) apply(result shipper.Result, now time.Time) {
 
 func (o *outcomes) publish() {
 	var oldest time.Time
-	for _, s := range o.onTheWay {
-		if oldest.IsZero() || s.counts.started.Before(oldest) {
-			oldest = s.counts.started
+	note := func(started time.Time) {
+		if oldest.IsZero() || started.Before(oldest) {
+			oldest = started
 		}
+	}
+	for _, s := range o.onTheWay {
+		note(s.counts.started)
+	}
+	for _, started := range o.inDoubt {
+		note(started)
 	}
 	o.stats.SetCheckpoint(o.tracker.Counts())
 	o.stats.update(func(_ *Summary, standing *Standing) { standing.OldestUnsent = oldest })

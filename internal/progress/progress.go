@@ -188,17 +188,14 @@ func AllOwed(state *checkpoint.State) iter.Seq2[Ref, checkpoint.Debt] {
 	}
 }
 
-// OwedUpTo counts the executions up to an id that a state owes, or that may still commit.
-func OwedUpTo(state *checkpoint.State, end int64) (count int64) {
+// OwesUpTo reports whether a state owes an execution up to an id, or waits for one to commit.
+func OwesUpTo(state *checkpoint.State, end int64) bool {
 	for id := range state.Owed {
 		if id <= end {
-			count++
+			return true
 		}
 	}
-	for _, gap := range state.Gaps {
-		count += max(0, min(gap.To, end)-gap.From+1)
-	}
-	return count
+	return len(state.Gaps) > 0 && state.Gaps[0].From <= end
 }
 
 // KeepOwed removes from a state the owed records that do not pass a test, so that a scan takes them as done.
