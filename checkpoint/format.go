@@ -25,6 +25,7 @@ type line struct {
 	Cursor        *int64            `json:"cursor"`
 	CursorCreated time.Time         `json:"cursor_created,omitzero"`
 	Floor         int64             `json:"floor,omitempty"`
+	FloorTime     time.Time         `json:"floor_time,omitzero"`
 	Selection     map[string]string `json:"selection"`
 	Instance      string            `json:"instance,omitempty"`
 	Backend       string            `json:"backend,omitempty"`
@@ -68,7 +69,7 @@ func encodeWhole(s *State) ([]byte, error) {
 
 func encodeChanges(s *State, changes Changes) ([]byte, error) {
 	l := line{
-		Version: formatVersion, Cursor: &s.Cursor, CursorCreated: s.CursorCreated, Floor: s.Floor,
+		Version: formatVersion, Cursor: &s.Cursor, CursorCreated: s.CursorCreated, Floor: s.Floor, FloorTime: s.FloorTime,
 		Selection: s.Selection, Instance: s.Instance, Backend: s.Backend, Gaps: s.Gaps, Updated: s.Updated,
 		PartlySent: map[int64]int{}, Doubted: map[int64]doubt{}, Unanswered: map[time.Time][]int64{},
 		Incomplete: map[int64]bool{}, OwedKeys: map[string]owedKey{}, Marks: map[string]int64{},
@@ -166,7 +167,7 @@ func (l *line) applyTo(s *State) bool {
 	if l.Version < 1 || l.Cursor == nil || *l.Cursor < 0 {
 		return false
 	}
-	s.CursorCreated, s.Floor, s.Updated = l.CursorCreated, l.Floor, l.Updated
+	s.CursorCreated, s.Floor, s.FloorTime, s.Updated = l.CursorCreated, l.Floor, l.FloorTime, l.Updated
 	s.Selection, s.Instance, s.Backend = l.Selection, l.Instance, l.Backend
 	if l.Version == 1 && l.Floor >= *l.Cursor {
 		s.CursorCreated = time.Time{} // the cursor was put there by hand, past rows whose times version 1 did not note

@@ -20,6 +20,8 @@ type State struct {
 	CursorCreated time.Time
 	// Floor is the id above which all that is done was shipped under this Selection and Instance.
 	Floor int64
+	// FloorTime is the same for the records that have keys: the start from which on they were. It is zero for all.
+	FloorTime time.Time
 	// Selection names the filters under which the cursor moved. It is nil when they are not known.
 	Selection map[string]string
 	// Instance is the name that the traces' ids were made with.

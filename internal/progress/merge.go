@@ -28,7 +28,7 @@ func mergeStates(shards []*checkpoint.State) (*checkpoint.State, error) {
 		if HasStarted(shard) && shard.Selection != nil && !maps.Equal(withoutShard(shard.Selection), merged.Selection) {
 			return nil, usageerr.Errorf("shard %d/%d ran with other filters than the rest, so they cannot be joined; go on with --shard", index, count)
 		}
-		merged.Floor = max(merged.Floor, shard.Floor)
+		merged.Floor, merged.FloorTime = max(merged.Floor, shard.Floor), later(merged.FloorTime, shard.FloorTime)
 		own := selection.Shard{Index: index, Count: count}
 		for id, debt := range shard.Owed {
 			if own.Owns(id) {

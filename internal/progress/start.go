@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"time"
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
@@ -60,6 +61,9 @@ func (t *Tracker) Adopt(s Settings) {
 	}
 	if newInstance || newBackend || !maps.Equal(state.Selection, filters) {
 		state.Floor = state.Cursor
+		if len(state.Marks) > 0 {
+			state.FloorTime = time.Now().UTC().Truncate(time.Millisecond)
+		}
 	}
 	t.changed = t.changed || started && (!known || newInstance || newBackend || !maps.Equal(state.Selection, filters))
 	state.Selection, state.Instance = filters, s.Instance
