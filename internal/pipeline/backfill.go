@@ -48,16 +48,6 @@ func (p *Pipeline) Backfill(ctx context.Context, stats *Stats) error {
 	return err
 }
 
-// noteOldestUnsent looks at the start of what a run with a limit or an end has left.
-func (p *Pipeline) noteOldestUnsent(ctx context.Context, state *checkpoint.State, stats *Stats) {
-	pass := progress.Pass{State: state, Checkpoint: state, Selection: &p.cfg.Selection, MaxAge: p.cfg.MaxTraceAge}
-	if oldest, err := progress.FirstUnsent(ctx, p.scanners(), pass); err == nil { // else the gauge is left out
-		stats.update(func(_ *Summary, standing *Standing) {
-			standing.OldestUnsent, standing.CaughtUp = oldest, oldest.IsZero()
-		})
-	}
-}
-
 func (p *Pipeline) backfillFiles(ctx context.Context, stats *Stats) error {
 	r, err := p.newRun(ctx, progress.TrackInMemory(&checkpoint.State{}, nil, p.log), stats, p.cfg.Shipping)
 	if err != nil {

@@ -3,12 +3,9 @@ package pipeline
 import (
 	"cmp"
 	"context"
-	"fmt"
-	"time"
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/progress"
-	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
 // EachOptions say what Each reads, besides the settings' range and filters.
@@ -55,52 +52,4 @@ func (p *Pipeline) logBadLine(item *Item) {
 	if item.Reason == progress.BadLine {
 		p.log.Error("a part of --from-file cannot be read", "error", item.Err.Error(), "phase", progress.PhaseRead)
 	}
-}
-
-// Find returns the traces that an id names as they would be shipped, whatever their condition and the filters. It is
-// that of an execution, an agent's turn or an assistant's run, which may have several traces.
-func (p *Pipeline) Find(ctx context.Context, id string) (items []*Item, _ error) {
-	kinds, err := p.allKinds()
-	if err != nil {
-		return nil, err
-	}
-	for _, k := range kinds {
-		entries, err := k.Find(ctx, id)
-		if err != nil {
-			return nil, err
-		}
-		for _, entry := range entries {
-			item := &Item{Entry: entry, kind: k}
-			if p.convert(item, p.encode); item.Err != nil {
-				return nil, fmt.Errorf("%s: %w", item.Ref, item.Err)
-			}
-			items = append(items, item)
-		}
-		if len(items) > 0 {
-			return items, nil
-		}
-	}
-	return nil, usageerr.Errorf("%q is the id of no execution, assistant run or agent turn; give the number that n8n shows, as in: n8ntrace inspect 42", id)
-}
-
-// Backlog returns what a backfill from a state would find. It fails for a state that belongs to another database.
-func (p *Pipeline) Backlog(ctx context.Context, state *checkpoint.State) (progress.Backlog, error) {
-	pass := progress.Pass{State: state, Checkpoint: state, Selection: &p.cfg.Selection, EndID: p.cfg.EndID, MaxAge: p.cfg.MaxTraceAge}
-	backlog, err := progress.ReadBacklog(ctx, p.scanners(), pass)
-	if err != nil {
-		return backlog, err
-	}
-	extent, err := p.source.Extent(ctx, 0)
-	if backlog.HighestID = extent.TopID; !backlog.OldestStarted.IsZero() {
-		backlog.OldestAgeSeconds = int64(max(0, extent.Now.Sub(backlog.OldestStarted)) / time.Second)
-	}
-	return backlog, err
-}
-
-func (p *Pipeline) scanners() []progress.Scanner {
-	scanners := make([]progress.Scanner, len(p.kinds))
-	for i, k := range p.kinds {
-		scanners[i] = k.Scanner
-	}
-	return scanners
 }

@@ -71,7 +71,7 @@ func (o *outcomes) pass(items []*Item, shipments map[progress.Ref]*shipment) {
 	defer o.mu.Unlock()
 	o.stats.addPassed(items)
 	for _, item := range items {
-		o.tracker.Pass(item.Entry)
+		o.tracker.Apply(item.Entry)
 		delete(o.inDoubt, item.Ref)
 		switch s := shipments[item.Ref]; {
 		case item.Action != progress.Ship:

@@ -3,8 +3,6 @@ package pipeline
 import (
 	"context"
 	"errors"
-	"runtime"
-	"runtime/debug"
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
@@ -85,30 +83,17 @@ func (s *stream) fetch(ctx context.Context, k *kind, batch progress.Batch) (rest
 	if batch, rest, err = batch.Fetch(ctx); err != nil {
 		return rest, err
 	}
-	j := job{weight: max(expected, min(batch.Bytes(), s.room)), done: make(chan []*Item, 1)}
+	j := job{weight: max(expected, min(batch.Bytes(), s.room)), done: make(chan []*Item, 1), end: func() {}}
 	if err := s.budget.Acquire(ctx, j.weight-expected); err != nil {
 		return rest, err
 	}
-	if j.end = func() {}; j.weight == s.room {
+	if j.weight == s.room {
 		j.end = collectOften()
 	}
 	for _, entry := range batch.Entries {
 		j.items = append(j.items, &Item{Entry: entry, kind: k})
 	}
 	return rest, errors.Join(send(ctx, s.ordered, j), send(ctx, s.work, j))
-}
-
-// collectOften is for a row so large that it goes through alone. Left to itself, the collector lets the heap double, and
-// that is several such rows. The function that it returns frees the row, and restores the usual pace.
-func collectOften() (end func()) {
-	const growthPercent = 20
-	usual := debug.SetGCPercent(growthPercent)
-	runtime.GC() // the buffers that the row was read into are pooled, and last through one collection
-	debug.FreeOSMemory()
-	return func() {
-		runtime.GC()
-		debug.SetGCPercent(usual)
-	}
 }
 
 func (s *stream) convertJobs(ctx context.Context) error {

@@ -63,7 +63,7 @@ func TestEachTurnIsFoundOnceInABoundedState(t *testing.T) {
 				if stopAfter--; stopAfter == 0 {
 					return context.Canceled
 				}
-				if tracker.Pass(entry); entry.Action == Ship {
+				if tracker.Apply(entry); entry.Action == Ship {
 					shipped[entry.Key]++
 					tracker.Done(entry.Ref)
 				}

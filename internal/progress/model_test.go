@@ -109,7 +109,7 @@ func (w *world) backfill(t *rapid.T, from *table, acknowledges func() bool) {
 		state := tracker.Snapshot()
 		return scanner.Scan(t.Context(), Pass{State: state, Checkpoint: state, Selection: &selection.Selection{}}, func(batch Batch) error {
 			for _, entry := range batch.Entries {
-				if tracker.Pass(entry); entry.Action == Ship && acknowledges() {
+				if tracker.Apply(entry); entry.Action == Ship && acknowledges() {
 					w.shipped[entry.Record.Started()]++
 					tracker.Done(entry.Ref)
 				}

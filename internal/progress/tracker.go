@@ -64,8 +64,8 @@ func (t *Tracker) Debt(ref Ref) checkpoint.Debt {
 	return debt
 }
 
-// Pass applies an entry. What the backend has, or may have, of a record stays known whatever a scan finds.
-func (t *Tracker) Pass(e Entry) {
+// Apply applies an entry. What the backend has, or may have, of a record stays known whatever a scan finds.
+func (t *Tracker) Apply(e Entry) {
 	t.move(e.Position)
 	was, debt := t.Debt(e.Ref), e.Debt
 	debt.SpansSent, debt.UnansweredSince, debt.Incomplete = was.SpansSent, was.UnansweredSince, was.Incomplete
@@ -146,7 +146,8 @@ func (t *Tracker) settle(ref Ref) {
 	if _, owed := Owed(t.state, ref); owed {
 		t.touch(ref)
 	}
-	if t.changed = true; ref.Key != "" {
+	t.changed = true
+	if ref.Key != "" {
 		delete(t.state.OwedKeys, ref.Key)
 	} else {
 		t.state.Settle(ref.ID)
