@@ -42,8 +42,8 @@ func TestARowOfAnyShapeFitsTheStatedMemory(t *testing.T) {
 		leastSent int64
 	}{
 		"items that are passed on": {Loop{Batches: 200, Nodes: 9, Item: Page(195_000)}, 17 * 39_000_000},
-		"items that are changed":   {Loop{Batches: 100, Nodes: 9, Item: Page(195_000), Change: Wrapping}, 70_000_000},
-		"a small row that swells":  {Loop{Batches: 4, Nodes: 150, Item: Page(195_000), Change: Wrapping}, 36_000_000},
+		"items that are changed":   {Loop{Batches: 100, Nodes: 9, Item: Page(195_000), Change: Wrapping}, 60_000_000},
+		"a small row that swells":  {Loop{Batches: 4, Nodes: 150, Item: Page(195_000), Change: Wrapping}, 30_000_000},
 		"many small runs":          {Loop{Batches: 6000, Nodes: 9, Item: Page(0), Change: Wrapping}, 0},
 		"many small values":        {Loop{Batches: 8, Nodes: 2, Item: numbers}, 48_000_000},
 	} {

@@ -38,7 +38,7 @@ type writtenValue struct {
 
 func newBudget(rowBytes, maxPayloadBytes int) budget {
 	return budget{
-		free: 20_000_000 + rowBytes/4, reserve: 4_000_000 + rowBytes, repeats: max(64_000_000, 64*rowBytes),
+		free: 16_000_000 + rowBytes/4, reserve: 4_000_000 + rowBytes, repeats: max(64_000_000, 64*rowBytes),
 		maxBytes: cmp.Or(maxPayloadBytes, math.MaxInt),
 	}
 }

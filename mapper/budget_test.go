@@ -64,7 +64,7 @@ func TestARuleForOneNodeCutsOnlyItsOutput(t *testing.T) {
 func TestCopiesAreCutFirstAndFlagged(t *testing.T) {
 	const batches, page = 50, 100_000
 	m, bytes := mapLoop(t, mapper.Options{SharePayloads: true}, Loop{Batches: batches, Nodes: 12, Item: Page(page), Change: Wrapping})
-	if bytes > 22_000_000+2*batches*page {
+	if bytes > 18_000_000+2*batches*page {
 		t.Errorf("the payloads take %d bytes", bytes)
 	}
 	cut := 0
@@ -77,7 +77,7 @@ func TestCopiesAreCutFirstAndFlagged(t *testing.T) {
 			cut++
 		}
 	}
-	if cut == 0 || cut > len(m.Spans)*2/3 {
+	if cut == 0 || cut > len(m.Spans)*7/10 {
 		t.Errorf("%d of %d outputs are cut", cut, len(m.Spans))
 	}
 }
