@@ -172,7 +172,7 @@ func (s *site) wantCall(span otlpread.Span, call Call, hasDetail bool) {
 func TestEstimatesAreLabelledAndCounted(t *testing.T) {
 	s := newSite(t, N8N2)
 	r := s.ok("backfill", "--end-id", "4", "--recount=false")
-	Contains(s, "the summary", r.stdout, "3 of 6 calls (50%)", "Responses API")
+	Contains(s, "the summary", r.stdout, "3 of 6 calls (50%)")
 	first := s.span(3, "OpenAI Chat Model", 0).Attributes
 	Equal(s, "an estimate", []any{first[meta+"n8n.usage.estimated"], first[observation+"usage_details"]}, []any{true, `{"input":33,"output":0,"total":33}`})
 

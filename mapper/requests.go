@@ -47,7 +47,7 @@ func httpRequest(parameters models.Value) *request {
 	if method, ok := literal(stored); ok {
 		r.fetches = !strings.EqualFold(method, "POST")
 	} else if !stored.Exists() { // an export leaves out the default, GET
-		r.fetches = parameters.Get("url").Exists() && r.Purpose != tokens.RunsModel
+		r.fetches = parameters.Get("url").Exists()
 	}
 	if r.Provider == "" {
 		r.Provider = tokens.ProviderIn(parameters.Get("nodeCredentialType").Text())

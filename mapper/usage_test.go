@@ -114,6 +114,7 @@ func TestWhetherARequestMadeACall(t *testing.T) {
 	}{
 		{"", "https://ledger.example/days", row, false},
 		{"GET", "https://api.openai.com/v1/responses/resp_1", reply, false},
+		{"", "https://api.openai.com/v1/chat/completions", `{"data":[` + reply + `]}`, false},
 		{"PUT", "https://store.example/a", reply, false},
 		{"POST", "https://ledger.example/find", row, false},
 		{"POST", "https://db.example/rest/v1/answers", reply, false},

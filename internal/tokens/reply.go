@@ -117,6 +117,9 @@ func replyCounts(reply models.Value) (Report, bool) {
 }
 
 func hasEmbeddings(reply models.Value) bool {
+	if reply.Get("shape").IsArray() && reply.Get("data").Index(0).IsArray() { // Cloudflare's vectors have no name
+		return true
+	}
 	return jsondoc.First(reply.Get("data").Index(0).Get("embedding"), reply.Get("embeddings"), reply.Get("embedding"),
 		reply.Get("predictions").Index(0).Get("embeddings"), reply.Get("output").Get("embeddings"), reply.Get("results").Index(0).Get("embedding")).Exists()
 }

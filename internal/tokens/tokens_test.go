@@ -71,6 +71,7 @@ func TestEachProvidersReply(t *testing.T) {
 		"Ollama":            {`{"done":true,"prompt_eval_count":31,"eval_count":4}`, "31/4/35"},
 		"Ollama embeddings": {`{"embeddings":[[1]],"prompt_eval_count":8}`, "8/0/8 embedding"},
 		"Cloudflare":        {`{"result":{"response":"a","usage":{"prompt_tokens":33,"completion_tokens":6}}}`, "33/6/39"},
+		"its embeddings":    {`{"result":{"shape":[1,1],"data":[[1]],"usage":{"prompt_tokens":3}}}`, "3/0/3 embedding"},
 		"watsonx":           {`{"model_id":"m","results":[{"input_token_count":42,"generated_token_count":5}]}`, "42/5/47"},
 		"a model sub-node":  {`{"tokenUsage":{"promptTokens":5,"completionTokens":1,"cost":0.125}}`, "5/1/6 $0.125"},
 
