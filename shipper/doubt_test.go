@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -104,4 +105,21 @@ func TestATraceThatIsNeverAnsweredEndsAloneAndRefused(t *testing.T) {
 	}
 	Equal(t, "refused", r.with(shipper.Refused), []int64{1})
 	Equal(t, "arrived", len(r.Traces()), 19)
+}
+
+func TestTracesThatFailAndThenGoUnansweredEndInDoubt(t *testing.T) {
+	t.Parallel()
+	var failures atomic.Int64
+	r := newRig(t, shipper.Options{ReportDoubt: true, RetryFor: time.Minute}, func(w http.ResponseWriter, request *Request) bool {
+		switch {
+		case !withSpans(request):
+			return Accept(w, request)
+		case failures.Add(1) <= 5: // three times together, and each once alone
+			return Refuse(w, http.StatusInternalServerError)
+		default:
+			return Refuse(w, http.StatusBadGateway)
+		}
+	})
+	Must(t, r.shipAll(2, 1, 0))
+	Equal(t, "in doubt, refused", [][]int64{r.with(shipper.InDoubt), r.with(shipper.Refused)}, [][]int64{{1, 2}, nil})
 }

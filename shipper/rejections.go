@@ -209,7 +209,11 @@ func (s *sender) requireEmptyAccepted(ctx context.Context, held []rejection) err
 	return err
 }
 
+// allRejected returns why the run stops, or nil if no trace is left, since each ended in doubt when it was tried again.
 func (s *sender) allRejected(held []rejection) error {
+	if len(held) == 0 {
+		return nil
+	}
 	a := held[0].answer
 	if a.mayPass() {
 		a.advice = fmt.Sprintf("gave up after RETRY_FOR (%s), so see its log and run again, or set an execution aside with n8ntrace skip", s.opts.RetryFor)
