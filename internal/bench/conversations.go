@@ -91,9 +91,11 @@ func (b *bench) shipConversations(source, checkpoint string, wantTraces int) (sa
 		if err != nil {
 			return s, err
 		}
-		for _, span := range request.GetResourceSpans()[0].GetScopeSpans()[0].GetSpans() {
-			if len(span.GetParentSpanId()) == 0 {
-				traces++
+		for _, scope := range request.GetResourceSpans()[0].GetScopeSpans() {
+			for _, span := range scope.GetSpans() {
+				if len(span.GetParentSpanId()) == 0 {
+					traces++
+				}
 			}
 		}
 	}
