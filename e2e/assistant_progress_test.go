@@ -263,6 +263,19 @@ func TestTablesThatAreMissingOlderOrNotGranted(t *testing.T) {
 	Equal(s, "executions without the tables", len(s.arrivedIDs()), len(N8N2AI.Finished(s)))
 }
 
+func TestTurnsBeyondThoseThatAreRememberedShipOnce(t *testing.T) {
+	const turns = 5100
+	s, _ := conversationSite(t)
+	s.set("SHIP_RECORDS", "agents").sql(ConversationsSQL(1, turns) + `;
+		UPDATE agent_execution SET timeline = NULL, "promptTokens" = NULL, "completionTokens" = NULL, cost = NULL,
+			id = CASE WHEN id < '8' THEN upper(id) ELSE id END, "createdAt" = '2026-01-01 00:00Z'`)
+	file := s.path("database.sqlite")
+	Must(s, s.pg.ToSQLite(s.database, file))
+	s.ok("backfill", "--limit", "5050")
+	s.unset("PG_DSN").set("DB_SQLITE_DATABASE", file).ok("backfill") // both put turns of one time in the same order
+	Equal(s, "turns", len(s.arrivedKeys()), turns)
+}
+
 func TestARestoredThreadThatNumbersItsEventsAgain(t *testing.T) {
 	s, _ := conversationSite(t)
 	s.set("SHIP_RECORDS", "assistant").sql("TRUNCATE instance_ai_threads CASCADE")

@@ -470,4 +470,5 @@ func (s *site) writeThread(log *EventLog) {
 	for _, m := range log.Messages {
 		insert(`instance_ai_messages ("threadId", id, role, content, "createdAt") VALUES (`+thread+`, $1, $2, $3, $4)`, m.At.Format(time.DateTime), m.Type, m.JSON, m.At)
 	}
+	s.sql(`UPDATE instance_ai_threads SET "updatedAt" = $1 WHERE id = `+thread, log.Messages[len(log.Messages)-1].At)
 }

@@ -162,6 +162,14 @@ func TestBackfilledRunsTakeTheMessageBeforeThem(t *testing.T) {
 	Equal(t, "inputs and user", []string{traces[0].Spans[0].Input.Text, traces[1].Spans[0].Input.Text, traces[1].UserID}, []string{`"To a"`, `"To b"`, "owner"})
 }
 
+func TestARunWhoseStartIsDamagedKeepsItsMessage(t *testing.T) {
+	log := start().Say("main", "1", "Hi").Finish("completed", "")
+	log.Events[0].JSON, log.Events[0].At = `{"type":`, log.Messages[0].At.Add(time.Millisecond)
+	root := tracesOf(t, threadOf(log))[0].Spans[0]
+	Equal(t, "the input", root.Input.Text, `"Hello"`)
+	Contains(t, "the warning", root.Warning, "event 1", "cannot be read")
+}
+
 // wantSound holds a thread's traces to the rules of every trace, to being the same when the thread is read as soon as
 // they have ended, and to having the keys that the outline alone gives.
 func wantSound(t *testing.T, thread *assistant.Thread) {

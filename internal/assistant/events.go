@@ -27,11 +27,11 @@ type Thread struct {
 	Err  error // why it could not be read
 }
 
-// Head is the latest event of a thread.
+// Head is how far a thread went at some time.
 type Head struct {
-	ThreadID  string
-	Seq       int64
-	CreatedAt time.Time
+	ThreadID string
+	Seq      int64 // of its last event, or 0
+	Time     time.Time
 }
 
 // Event is a row of instance_ai_events.

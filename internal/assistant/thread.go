@@ -140,7 +140,9 @@ func (r *reader) startRun(e *event) *run {
 		d.Resume = &conversation.Resume{Reason: "follow_up", From: earlier.orchestrator.lane.lastKey}
 	}
 	r.groups[run.group] = run
-	d.Began, run.since = e.time, e.time
+	if d.Began = e.time; !e.flushed { // else the user's message may have been saved before it
+		run.since = e.time
+	}
 	if d.backfilled = strings.HasPrefix(e.text("messageId"), "backfill:"); d.backfilled {
 		run.since = r.lastStart.Add(time.Millisecond)
 	}

@@ -18,9 +18,9 @@ import (
 const (
 	// threadMark, with a thread's id, is the last of its events that was passed.
 	threadMark = "thread:"
-	// newestEventMark is the time, in milliseconds, of the newest event that was passed in any thread. A database that
-	// is restored numbers its next events as those that it lost, and only their times tell them apart.
-	newestEventMark = "newest-event"
+	// newestMark is the time, in milliseconds, of the newest event or message that was passed in any thread. A database
+	// that is restored numbers its next events as those that it lost, and only their times tell them apart.
+	newestMark = "newest-in-threads"
 )
 
 const threadsAtOnce = 100
@@ -47,7 +47,7 @@ type Assistant struct {
 type assistantScan struct {
 	*Assistant
 	stretchScan
-	newest int64 // follows newestEventMark as the scan moves it
+	newest int64 // follows newestMark as the scan moves it
 }
 
 // Scan implements Scanner.
@@ -55,7 +55,7 @@ func (a *Assistant) Scan(ctx context.Context, pass Pass, emit func(Batch) error)
 	if ok, err := a.check.allows(ctx, a.Source.CheckAssistant, "the assistant's runs", a.Log); !ok {
 		return err
 	}
-	s := &assistantScan{Assistant: a, newest: pass.State.Marks[newestEventMark], stretchScan: stretchScan{
+	s := &assistantScan{Assistant: a, newest: pass.State.Marks[newestMark], stretchScan: stretchScan{
 		Pass: pass, batcher: batcher{emit: emit, maxRecords: a.BatchSize, fetch: a.fetch},
 	}}
 	return s.run(ctx, a.Source, s.readOwed, s.readAhead)
@@ -97,9 +97,9 @@ func (s *assistantScan) readOwed(ctx context.Context) error {
 	return err
 }
 
-// isPast reports whether an event lies past a state's position.
-func isPast(marks map[string]int64, event assistant.Head) bool {
-	return event.Seq > marks[threadMark+event.ThreadID] || event.CreatedAt.UnixMilli() > marks[newestEventMark]
+// isPast reports whether a head lies past a state's position.
+func isPast(marks map[string]int64, head assistant.Head) bool {
+	return head.Seq > marks[threadMark+head.ThreadID] || head.Time.UnixMilli() > marks[newestMark]
 }
 
 func (s *assistantScan) readAhead(ctx context.Context) error {
@@ -125,8 +125,8 @@ func (s *assistantScan) readAhead(ctx context.Context) error {
 		return err
 	}
 	return s.dropMarks(len(all), func(name string) bool {
-		return name == newestEventMark || present[strings.TrimPrefix(name, threadMark)]
-	}, threadMark, newestEventMark)
+		return name == newestMark || present[strings.TrimPrefix(name, threadMark)]
+	}, threadMark, newestMark)
 }
 
 // readThread passes a thread up to its head. What has been written since then is left for the next scan.
@@ -138,17 +138,17 @@ func (s *assistantScan) readThread(thread *assistant.Thread, head assistant.Head
 		}
 		s.expect(1)
 		entry := s.decide(stretch, false)
-		entry.Position = s.passEvent(stretch.last)
+		entry.Position = s.passTo(stretch.last)
 		if err := s.add(entry); err != nil {
 			return err
 		}
 	}
-	return s.add(Entry{Action: Move, Position: s.passEvent(head)})
+	return s.add(Entry{Action: Move, Position: s.passTo(head)})
 }
 
-func (s *assistantScan) passEvent(event assistant.Head) Position {
-	s.newest = max(s.newest, event.CreatedAt.UnixMilli())
-	return Position{Marks: map[string]int64{threadMark + event.ThreadID: event.Seq, newestEventMark: s.newest}}
+func (s *assistantScan) passTo(head assistant.Head) Position {
+	s.newest = max(s.newest, head.Time.UnixMilli())
+	return Position{Marks: map[string]int64{threadMark + head.ThreadID: head.Seq, newestMark: s.newest}}
 }
 
 func (a *Assistant) eachOutline(ctx context.Context, threadIDs []string, visit func(*assistant.Thread) error) error {
@@ -173,7 +173,7 @@ func (a *Assistant) eachOutline(ctx context.Context, threadIDs []string, visit f
 func outline(thread *assistant.Thread) (stretches []*Stretch) {
 	ended := assistant.Read(thread)
 	for _, s := range ended {
-		last := assistant.Head{ThreadID: thread.ID, Seq: s.Last.Seq, CreatedAt: s.Last.CreatedAt}
+		last := assistant.Head{ThreadID: thread.ID, Seq: s.Last.Seq, Time: s.Last.CreatedAt}
 		stretches = append(stretches, &Stretch{
 			key: s.Key, threadID: thread.ID, started: s.Began, bytes: thread.Size / int64(len(ended)),
 			runID: s.RunID, window: s.Window, last: last, isPassed: func(r reading) bool { return !isPast(r.marks, last) },

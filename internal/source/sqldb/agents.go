@@ -40,22 +40,18 @@ func (db *Database) CountTurns(ctx context.Context) (int64, error) { return db.c
 // order, so each call passes over the whole table, or over its index by thread.
 func (db *Database) TurnsAfter(ctx context.Context, after agents.Place, limit int) ([]agents.Place, error) {
 	return query(ctx, db, func(s *schema) string {
-		return fmt.Sprintf(`SELECT x.id, %s FROM %s x WHERE x."createdAt" >= $1 AND (x."createdAt" > $1 OR %[3]s > $2) ORDER BY x."createdAt", %[3]s LIMIT $3`,
-			s.as(turnTable, "x").seconds("createdAt"), s.table(turnTable), s.bytewise("x.id"))
+		recent, id := `x."createdAt" >= $1`, `x.id COLLATE "C"`
+		if s.dialect.Schema == "" { // SQLite compares bytes anyway, and must be led to the index, which is far smaller than the table
+			recent, id = `x.rowid IN (SELECT rowid FROM `+s.table(turnTable)+` WHERE "createdAt" >= $1)`, "x.id"
+		}
+		return fmt.Sprintf(`SELECT x.id, %s FROM %s x WHERE %s AND (x."createdAt" > $1 OR %[4]s > $2) ORDER BY x."createdAt", %[4]s LIMIT $3`,
+			s.as(turnTable, "x").seconds("createdAt"), s.table(turnTable), recent, id)
 	}, func(row Scanner) (place agents.Place, err error) {
 		var created float64
 		err = row.Scan(&place.ID, &created)
 		place.CreatedAt = FromSeconds(created)
 		return place, err
 	}, after.CreatedAt, after.ID, int64(limit))
-}
-
-// bytewise makes a text compare by its bytes. SQLite, which has no schemas, does so anyway.
-func (s *schema) bytewise(expression string) string {
-	if s.dialect.Schema == "" {
-		return expression
-	}
-	return expression + ` COLLATE "C"`
 }
 
 // TurnHeaders returns the headers of those ids that have a turn.

@@ -41,17 +41,16 @@ func (db *Database) CountThreads(ctx context.Context) (int64, error) {
 	return db.count(ctx, assistantThreadTable)
 }
 
-// ThreadHeads returns the latest event of each thread, or a Seq of 0. Events have no order across threads and no index
-// by time, and a thread's own row does not change with them, so this takes one look-up for each thread.
+// ThreadHeads returns how far each thread goes, with the time of its last message. Events have no order across threads
+// and no index by time, and a thread's own row does not change with them, so this takes one look-up for each thread.
 func (db *Database) ThreadHeads(ctx context.Context) ([]assistant.Head, error) {
 	return query(ctx, db, func(s *schema) string {
-		latest := `coalesce((SELECT %s FROM ` + s.table(assistantEventTable) + ` e WHERE e."threadId" = t.id ORDER BY e.seq DESC LIMIT 1), 0)`
-		return fmt.Sprintf(`SELECT CAST(t.id AS text), %s, %s FROM %s t ORDER BY t.id`,
-			fmt.Sprintf(latest, "e.seq"), fmt.Sprintf(latest, s.as(assistantEventTable, "e").seconds("createdAt")), s.table(assistantThreadTable))
+		return fmt.Sprintf(`SELECT CAST(t.id AS text), coalesce((SELECT max(e.seq) FROM %s e WHERE e."threadId" = t.id), 0), %s FROM %s t`,
+			s.table(assistantEventTable), s.as(assistantThreadTable, "t").seconds("updatedAt"), s.table(assistantThreadTable))
 	}, func(row Scanner) (h assistant.Head, err error) {
-		var created float64
-		err = row.Scan(&h.ThreadID, &h.Seq, &created)
-		h.CreatedAt = FromSeconds(created)
+		var updated float64
+		err = row.Scan(&h.ThreadID, &h.Seq, &updated)
+		h.Time = FromSeconds(updated)
 		return h, err
 	})
 }
