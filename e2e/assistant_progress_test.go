@@ -139,6 +139,7 @@ func TestTimeFiltersSamplesAndShardsApplyToConversations(t *testing.T) {
 	s.ok("backfill", "--until", boundary)
 	Equal(s, "traces on both sides of a time", s.arrivedKeys(), allKeys(truth))
 
+	s.sql(`UPDATE instance_ai_threads SET "updatedAt" = "createdAt"`) // so that the newest events are those that end a trace
 	s.afresh().ok("backfill", "--limit", "5")
 	s.ok("backfill", "--shard", "0/3")
 	if n := len(s.arrivedKeys()); n < 20 || n > 70 {
@@ -149,7 +150,10 @@ func TestTimeFiltersSamplesAndShardsApplyToConversations(t *testing.T) {
 	s.ok("backfill", "--limit", "9")
 	Contains(s, "a new shard", s.run(2, "backfill", "--shard", "0/2").stderr, "without --shard")
 	s.ok("backfill")
+	s.sql(`INSERT INTO instance_ai_events ("threadId", seq, "runId", type, payload, "createdAt")
+		SELECT "threadId", max(seq) + 1, '', 'thread-title-updated', '{}', max("createdAt") FROM instance_ai_events GROUP BY 1`)
 	s.ok("backfill", "--shard", "0/2")
+	s.ok("backfill", "--shard", "1/2")
 	Equal(s, "traces of a trial, of shards that stopped apart, and of the runs after them", s.arrivedKeys(), allKeys(truth))
 
 	s.afresh().ok("backfill", "--sample", "0.5")

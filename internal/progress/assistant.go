@@ -133,7 +133,11 @@ func (s *assistantScan) readAhead(ctx context.Context) error {
 func (s *assistantScan) readThread(thread *assistant.Thread, head assistant.Head) error {
 	s.expect(-1)
 	for _, stretch := range outline(thread) {
-		if stretch.last.Seq > head.Seq || !s.isNew(stretch) {
+		if stretch.last.Seq > head.Seq {
+			break
+		}
+		if !s.isNew(stretch) { // a shard may have passed it, and its marks are about to go
+			s.newest = max(s.newest, stretch.last.Time.UnixMilli())
 			continue
 		}
 		s.expect(1)
