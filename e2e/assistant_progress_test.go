@@ -290,7 +290,12 @@ func TestARestoredThreadThatNumbersItsEventsAgain(t *testing.T) {
 	s.ok("backfill")
 	log.Events = log.Events[:2]
 	s.writeThread(log.Start("b", "Three").Finish("completed", ""))
+	// A run stops in another thread, which is read first and has newer events.
+	s.sql(`INSERT INTO instance_ai_threads (id, "resourceId", "projectId") SELECT '00000000-0000-4000-8000-000000000000', 'user', min(id) FROM project;
+		INSERT INTO instance_ai_events ("threadId", seq, "runId", type, payload, "createdAt")
+		SELECT '00000000-0000-4000-8000-000000000000', n, 'other' || n, 'run-finish', '{}', '2026-12-22' FROM generate_series(1, 2) n`)
+	s.ok("backfill", "--limit", "1")
 	s.ok("backfill")
 	s.ok("backfill")
-	Equal(s, "traces", s.arrivedKeys(), []string{"assistant:a:0", "assistant:b:0", "assistant:lost:0"})
+	Equal(s, "traces", s.arrivedKeys(), []string{"assistant:a:0", "assistant:b:0", "assistant:lost:0", "assistant:other1:0", "assistant:other2:0"})
 }

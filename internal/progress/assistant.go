@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 	"sync"
@@ -14,13 +15,12 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/traceid"
 )
 
-// The marks of the assistant's runs.
+// threadMark, with a thread's id, names the mark of how far that thread has been passed. Its last nine digits are the
+// last event's number, and those before them the newest time in seconds. A database that is restored numbers its next
+// events as those that it lost, and only their times tell them apart.
 const (
-	// threadMark, with a thread's id, is the last of its events that was passed.
 	threadMark = "thread:"
-	// newestMark is the time, in milliseconds, of the newest event or message that was passed in any thread. A database
-	// that is restored numbers its next events as those that it lost, and only their times tell them apart.
-	newestMark = "newest-in-threads"
+	seqDigits  = 1_000_000_000
 )
 
 const threadsAtOnce = 100
@@ -47,7 +47,6 @@ type Assistant struct {
 type assistantScan struct {
 	*Assistant
 	stretchScan
-	newest int64 // follows newestMark as the scan moves it
 }
 
 // Scan implements Scanner.
@@ -55,7 +54,7 @@ func (a *Assistant) Scan(ctx context.Context, pass Pass, emit func(Batch) error)
 	if ok, err := a.check.allows(ctx, a.Source.CheckAssistant, "the assistant's runs", a.Log); !ok {
 		return err
 	}
-	s := &assistantScan{Assistant: a, newest: pass.State.Marks[newestMark], stretchScan: stretchScan{
+	s := &assistantScan{Assistant: a, stretchScan: stretchScan{
 		Pass: pass, batcher: batcher{emit: emit, maxRecords: a.BatchSize, fetch: a.fetch},
 	}}
 	return s.run(ctx, a.Source, s.readOwed, s.readAhead)
@@ -97,9 +96,14 @@ func (s *assistantScan) readOwed(ctx context.Context) error {
 	return err
 }
 
-// isPast reports whether a head lies past a state's position.
+// isPast reports whether a head lies past its thread's mark.
 func isPast(marks map[string]int64, head assistant.Head) bool {
-	return head.Seq > marks[threadMark+head.ThreadID] || head.Time.UnixMilli() > marks[newestMark]
+	mark := marks[threadMark+head.ThreadID]
+	return head.Seq > mark%seqDigits || markSeconds(head) > mark/seqDigits
+}
+
+func markSeconds(head assistant.Head) int64 {
+	return min(max(head.Time.Unix(), 0), math.MaxInt64/seqDigits-1)
 }
 
 func (s *assistantScan) readAhead(ctx context.Context) error {
@@ -124,35 +128,34 @@ func (s *assistantScan) readAhead(ctx context.Context) error {
 	if err != nil || !allRead {
 		return err
 	}
-	return s.dropMarks(len(all), func(name string) bool {
-		return name == newestMark || present[strings.TrimPrefix(name, threadMark)]
-	}, threadMark, newestMark)
+	return s.dropMarks(len(all), func(name string) bool { return present[strings.TrimPrefix(name, threadMark)] }, threadMark)
 }
 
 // readThread passes a thread up to its head. What has been written since then is left for the next scan.
 func (s *assistantScan) readThread(thread *assistant.Thread, head assistant.Head) error {
+	name := threadMark + thread.ID
+	newest := s.State.Marks[name] / seqDigits
+	passTo := func(to assistant.Head) Position {
+		newest = max(newest, markSeconds(to))
+		return Position{Marks: map[string]int64{name: newest*seqDigits + to.Seq}}
+	}
 	s.expect(-1)
 	for _, stretch := range outline(thread) {
 		if stretch.last.Seq > head.Seq {
 			break
 		}
-		if !s.isNew(stretch) { // a shard may have passed it, and its marks are about to go
-			s.newest = max(s.newest, stretch.last.Time.UnixMilli())
+		position := passTo(stretch.last) // the time counts even if a shard has passed the stretch, as its marks will go
+		if !s.isNew(stretch) {
 			continue
 		}
 		s.expect(1)
 		entry := s.decide(stretch, false)
-		entry.Position = s.passTo(stretch.last)
+		entry.Position = position
 		if err := s.add(entry); err != nil {
 			return err
 		}
 	}
-	return s.add(Entry{Action: Move, Position: s.passTo(head)})
-}
-
-func (s *assistantScan) passTo(head assistant.Head) Position {
-	s.newest = max(s.newest, head.Time.UnixMilli())
-	return Position{Marks: map[string]int64{threadMark + head.ThreadID: head.Seq, newestMark: s.newest}}
+	return s.add(Entry{Action: Move, Position: passTo(head)})
 }
 
 func (a *Assistant) eachOutline(ctx context.Context, threadIDs []string, visit func(*assistant.Thread) error) error {
