@@ -43,6 +43,7 @@ linters:
             - "!$test"
           allow:
             - cmp
+            - crypto/sha1
             - crypto/sha256
             - embed
             - encoding

@@ -3,6 +3,7 @@
 package traceid
 
 import (
+	"crypto/sha1"
 	"crypto/sha256"
 	"strconv"
 
@@ -32,12 +33,12 @@ func (i Instance) Execution(execution int64) (id models.TraceID) {
 
 // Keyed returns the id of the trace that has a key, as in models.Trace.
 func (i Instance) Keyed(key string) models.TraceID {
-	return models.TraceID(uuid.NewSHA1(namespace, i.seed(key)))
+	return i.uuid5(key)
 }
 
 // Span returns the id of a named span of a record. The record is an execution's id in decimal, or a key.
 func (i Instance) Span(record, name string) models.SpanID {
-	id := uuid.NewSHA1(namespace, append(append(i.seed(record), ':'), name...))
+	id := i.uuid5(record, ":", name)
 	return models.SpanID(id[:8])
 }
 
@@ -54,12 +55,19 @@ func (i Instance) KeyedLink(key string) models.Link {
 	return models.Link{TraceID: i.Keyed(key), SpanID: i.Root(key)}
 }
 
-func (i Instance) seed(record string) []byte {
-	seed := make([]byte, 0, 96)
+// uuid5 is uuid.NewSHA1 of the instance and the parts. It allocates nothing, as it runs for every span.
+func (i Instance) uuid5(parts ...string) [16]byte {
+	seed := append(make([]byte, 0, 160), namespace[:]...)
 	if i != "" {
 		seed = append(append(seed, i...), '/')
 	}
-	return append(seed, record...)
+	for _, part := range parts {
+		seed = append(seed, part...)
+	}
+	sum := sha1.Sum(seed)
+	sum[6] = sum[6]&0x0f | 0x50 // the version
+	sum[8] = sum[8]&0x3f | 0x80 // the variant
+	return [16]byte(sum[:16])
 }
 
 // What the keys of each kind of record begin with.
