@@ -26,6 +26,9 @@ type scannedText struct {
 }
 
 func (w *Writer) scan(text string) scannedText {
+	if w.opts.Redactor.Ignores(text) {
+		return scannedText{text: text}
+	}
 	if _, ok := w.known.harmless.Get(text); ok {
 		return scannedText{text: text}
 	}

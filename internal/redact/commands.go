@@ -94,6 +94,7 @@ func (s *scanner) commandFlag(c *command, i, end int) int {
 			s.maskIf(likelyKey, start, start+len(user))
 		}
 		start += len(user) + len(c.separator)
+		start = min(start+len(s.quoteAt(start)), stop)
 	}
 	return s.maskIf(password, start, stop)
 }
@@ -122,6 +123,9 @@ func (s *scanner) lastArgument(flag, i int) int {
 // shellWord returns the bounds of the argument at i, without its quotes. They are empty for a flag or a template.
 func (s *scanner) shellWord(i int) (start, end int) {
 	if start, end, ok := s.lineString(i); ok {
+		if _, last, ok := s.lineString(min(end+start-i+1, len(s.text))); ok && s.at(end+start-i) == ':' { // as in "user":"password"
+			return start, last
+		}
 		return start, end
 	}
 	if s.at(i) == '-' || s.at(i) == '<' || s.isTemplateAt(i) {
@@ -129,7 +133,7 @@ func (s *scanner) shellWord(i int) (start, end int) {
 	}
 	end = s.skipUntil(i, "\"'`\\")
 	if _, quoted, ok := s.lineString(end); ok && s.at(end-1) == ':' { // as in user:'password'
-		return i, quoted + len(s.quoteAt(end))
+		return i, quoted
 	}
 	return i, i + len(strings.TrimRight(s.text[i:end], ";"))
 }

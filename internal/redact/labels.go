@@ -135,7 +135,10 @@ func (s *scanner) labelEndingAt(end int) Secrecy {
 // quotation masks the string that opens at i, if it follows a password's name with no sign between: PASSWORD 'x'.
 func (s *scanner) quotation(i int) int {
 	open := skipBack(s.text, i, isBackslash)
-	gap := s.skipBackAny(open, " ", "(", " N", " E")
+	gap := s.skipBackAny(open, "(", " N", " E")
+	if gap == open {
+		gap = skipBack(s.text, open, func(c byte) bool { return c == ' ' || c == '\n' || c == '\r' })
+	}
 	if gap == open || !s.secrets {
 		return 0
 	}
@@ -156,7 +159,7 @@ func (s *scanner) quotation(i int) int {
 	if word == "PASSWORD" || s.inAccountStatement(gap) {
 		return s.quotedValue(open, password)
 	}
-	if start, end, ok := s.lineString(open); ok && !strings.Contains(s.text[start:end], " ") && !endsInSecretWord(s.text[start:end]) {
+	if start, end, ok := s.lineString(open); ok && open == gap+1 && !strings.Contains(s.text[start:end], " ") && !endsInSecretWord(s.text[start:end]) {
 		return s.maskIf(credential, start, end)
 	}
 	return 0

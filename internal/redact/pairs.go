@@ -80,6 +80,9 @@ func (s *scanner) openTag(i int) {
 	s.pair, s.element = pair{}, ""
 	if isLetter(s.at(i + 1)) {
 		s.element = s.text[i+1 : s.skipToken(i+1, ":.")]
+		if name := s.element[strings.IndexByte(s.element, ':')+1:]; len(name) <= longestName {
+			s.pair.secrecy, s.pair.labelAt = s.factsOf(name).secrecy, i // as in <password value="x"/>
+		}
 	}
 }
 

@@ -116,6 +116,20 @@ func checkMatches(t *testing.T, r *redact.Redactor, text string) {
 	}
 }
 
+func TestOnlyHarmlessStringsAreIgnored(t *testing.T) {
+	secrets, err := redact.New(redact.Options{Secrets: true})
+	Must(t, err)
+	for text, want := range map[string]bool{
+		"success": true, "item 262": true, "2026-01-31T10:00:00.000Z": true, "6f1c2a9e-0000-4000-8000-000000000001": true,
+		"pw=x": false, "pwd hunter2": false, "Bearer 123456": false, "AKIA" + strings.Repeat("A2", 8): false,
+	} {
+		Equal(t, text, []bool{secrets.Ignores(text), secrets.Find(text) == nil}, []bool{want, want})
+	}
+	cards, err := redact.New(redact.Options{PII: []string{"card"}})
+	Must(t, err)
+	Equal(t, "a card", cards.Ignores("4111111111111111"), false)
+}
+
 func TestSecretNames(t *testing.T) {
 	r, err := redact.New(redact.Options{Secrets: true})
 	Must(t, err)

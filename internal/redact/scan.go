@@ -29,9 +29,6 @@ type scanner struct {
 
 // search returns the secrets in text, and the values of the user's own keys.
 func (r *Redactor) search(text string) []Match {
-	if isInert(text) {
-		return nil
-	}
 	s := r.scanners.Get().(*scanner)
 	s.text = text
 	s.delimitedTable()
@@ -42,14 +39,6 @@ func (r *Redactor) search(text string) []Match {
 	*s = scanner{Redactor: r, names: s.names}
 	r.scanners.Put(s)
 	return found
-}
-
-// isInert reports whether text is a short word, a number, a time or a UUID, as most strings are. None can hold a secret.
-func isInert(text string) bool {
-	if len(text) < shortestKey && skip(text, 0, inWord) == len(text) {
-		return true
-	}
-	return isUUID(text) || skip(text, 0, func(c byte) bool { return '+' <= c && c <= ':' || c == 'T' || c == 'Z' }) == len(text)
 }
 
 func nextCue(text string, i int) int {
@@ -95,7 +84,7 @@ func (s *scanner) cue(i int) int {
 	case '(':
 		return s.parenthesis(i)
 	case '"', '\'':
-		if before := s.at(i - 1); before == ' ' || before == '(' || before == '\\' || before == 'N' || before == 'E' {
+		if before := s.at(i - 1); before == ' ' || before == '\n' || before == '(' || before == '\\' || before == 'N' || before == 'E' {
 			return s.quotation(i)
 		}
 	case '|':

@@ -108,11 +108,13 @@ func isRandom(text string) bool {
 // isLongRandom is isRandom for a place where ids are more common than keys.
 func isLongRandom(text string) bool {
 	const shortest = 20
-	return len(text) >= shortest && !isUUID(text) && !strings.ContainsAny(text, ".:") && isRandom(text)
+	return len(text) >= shortest && !isUUID(text[max(0, len(text)-uuidLength):]) && !strings.ContainsAny(text, ".:") && isRandom(text)
 }
 
+const uuidLength = 36
+
 func isUUID(text string) bool {
-	return len(text) == 36 && text[8] == '-' && text[13] == '-' && text[18] == '-' && text[23] == '-' && isHex(text[:8]) && skip(text, 0, inWord) == len(text)
+	return len(text) == uuidLength && text[8] == '-' && text[13] == '-' && text[18] == '-' && text[23] == '-' && isHex(text[:8]) && skip(text, 0, inWord) == len(text)
 }
 
 // isMixed reports whether text could be a password that a person chose to satisfy a policy.
