@@ -205,3 +205,38 @@ func TestVerifyRepairsTheAssistantsAndAgentsTraces(t *testing.T) {
 	s.ok("backfill")
 	wantEachSpanOnce(s, langfuse, spans)
 }
+
+func TestVerifyPassesOverConversationsFromBeforeAChangeOfInstance(t *testing.T) {
+	s := newSite(t, N8N2AI).set("SHIP_RECORDS", "agents", "CONFIRM_AFTER", "0")
+	newLangfuse(s)
+	s.ok("backfill")
+	s.set("INSTANCE_NAME", "other").ok("backfill")
+	r := s.ok("verify", "--wait", "0", "--requeue", "--json")
+	Equal(s, "checked and requeued", r.at("checked")+r.at("requeued"), "00")
+}
+
+func TestATraceWithoutItsModelsSpansIsNotChargedAgain(t *testing.T) {
+	s := newSite(t, N8N2).set("CONFIRM_AFTER", "0")
+	withRecentRows(s, anHourOld(1)...)
+	reply := func(model string) Obj {
+		return Obj{"id": "chatcmpl-" + model, "object": "chat.completion", "model": model, "choices": []Obj{{"message": Obj{"role": "assistant", "content": "Hi"}}},
+			"usage": Obj{"prompt_tokens": 10, "completion_tokens": 2}}
+	}
+	now := Obj{"startTime": time.Now().UnixMilli()}
+	s.insert(NewWorkflow().Run("A", now).Run("Ask", now, Out(reply("gpt-4o"), reply("gpt-4o-mini"))).
+		Node("Ask", "n8n-nodes-base.httpRequest", Obj{"parameters": Obj{"method": "POST", "url": "https://api.openai.com/v1/chat/completions"}}).Record(2))
+	langfuse := newLangfuse(s)
+	s.ok("backfill")
+	wantEachSpanOnce(s, langfuse, 3+5)
+
+	langfuse.Lose(func(span otlpread.Span) bool { return span.Name == "Ask (gpt-4o)" })
+	Equal(s, "requeued for one model's span", s.run(1, "verify", "--wait", "0", "--requeue", "--json").at("requeued"), "1")
+	s.ok("backfill")
+	wantEachSpanOnce(s, langfuse, 3+5)
+
+	langfuse.Lose(func(span otlpread.Span) bool { return strings.HasPrefix(span.Name, "Ask (") }) // as an earlier release shipped it
+	s.ok("verify", "--wait", "0")
+	langfuse.Lose(func(span otlpread.Span) bool { return ExecutionID(span) == 2 && span.Name == "A" })
+	r := s.run(1, "verify", "--wait", "0", "--requeue", "--json")
+	Equal(s, "incomplete and requeued", r.at("incomplete", 0, "execution_id")+r.at("requeued"), "20")
+}

@@ -32,6 +32,30 @@ type expected struct {
 type expectedSpan struct {
 	id    models.SpanID
 	start time.Time
+	// modelOf is the run's span, if this is that of one of several models which the run called.
+	modelOf models.SpanID
+}
+
+// isModelSpan tells the span of one of a run's several models, which alone names its node in its metadata.
+func isModelSpan(span models.Span) bool {
+	return span.Call != nil && slices.ContainsFunc(span.Metadata, func(a models.Attribute) bool { return a.Key == "n8n.node.name" })
+}
+
+// runsWithoutModels returns the runs of several models whose span was found, and none of whose models' spans were.
+// Earlier releases charged such a run on its own span, so to send its models' spans could charge it twice.
+func (e *expected) runsWithoutModels(counts map[string]int) map[models.SpanID]bool {
+	runs := map[models.SpanID]bool{}
+	for _, span := range e.spans {
+		if span.modelOf != (models.SpanID{}) && counts[span.modelOf.String()] > 0 {
+			runs[span.modelOf] = true
+		}
+	}
+	for _, span := range e.spans {
+		if counts[span.id.String()] > 0 {
+			delete(runs, span.modelOf)
+		}
+	}
+	return runs
 }
 
 // A verifier is given the shipped traces one by one, and asks about them in groups.
@@ -62,7 +86,10 @@ func (v *verifier) expect(ctx context.Context, trace *models.Trace) error {
 		spans:   make([]expectedSpan, len(trace.Spans)), sharedID: trace.SharedID,
 	}
 	for i, span := range trace.Spans {
-		e.spans[i] = expectedSpan{span.ID, span.Start}
+		e.spans[i] = expectedSpan{id: span.ID, start: span.Start}
+		if trace.Key == "" && isModelSpan(span) {
+			e.spans[i].modelOf = span.ParentID
+		}
 	}
 	v.report.Checked++
 	if v.unasked = append(v.unasked, e); len(v.unasked) < langfuse.TracesPerRead {
@@ -163,7 +190,12 @@ func (v *verifier) compare(e expected, found []string) {
 	// Langfuse itself adds this root when it writes to both its old and its new tables.
 	foreign := len(found) - counts["t-"+e.TraceID]
 	e.Found, e.doubled, e.oldestAbsent = 0, false, time.Time{}
+	withoutModels := e.runsWithoutModels(counts)
+	e.unrepairable = len(withoutModels) > 0
 	for _, span := range e.spans {
+		if withoutModels[span.modelOf] {
+			continue
+		}
 		count := counts[span.id.String()]
 		if e.Found, foreign, e.doubled = e.Found+count, foreign-count, e.doubled || count > 1; count > 0 {
 			v.oldestFound = earliest(v.oldestFound, span.start)

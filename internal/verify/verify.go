@@ -38,6 +38,8 @@ type Finding struct {
 	TraceID     string `json:"trace_id"`
 	Expected    int    `json:"expected_spans"`
 	Found       int    `json:"found_spans"`
+
+	unrepairable bool // to send its absent spans could charge a call twice
 }
 
 // Ref names the finding's record.
@@ -72,6 +74,10 @@ func Run(ctx context.Context, cfg *config.Config, log *slog.Logger, opts Options
 	}
 	// They are owed as if their requests had got no answer, so the backfill asks again and sends only what is absent then.
 	for _, f := range slices.Concat(report.Missing, report.Incomplete) {
+		if f.unrepairable {
+			log.Warn("trace is not requeued: an earlier release may have shipped it, and its model calls could be charged twice", f.Ref().LogAttr())
+			continue
+		}
 		progress.Owe(store.State, f.Ref(), checkpoint.Debt{Finished: true, UnansweredSince: began, Incomplete: f.Found > 0})
 		report.Requeued++
 	}
@@ -130,6 +136,7 @@ func compare(ctx context.Context, cfg *config.Config, log *slog.Logger, patience
 		switch {
 		case item.Err != nil:
 			log.Warn("execution cannot be verified", "error", item.Err.Error(), item.LogAttr())
+		case item.Key != "" && item.Trace.Spans[0].Start.Before(state.FloorTime): // it may have shipped under other settings
 		case item.RootOnly.Remedy() != "": // it may have shipped whole, and would then seem doubled
 			log.Warn("execution cannot be verified", "error", item.RootOnly.Explain(), item.LogAttr())
 		default:
