@@ -4,11 +4,8 @@ package recount
 
 import (
 	"strings"
-	"sync"
 
-	"github.com/tiktoken-go/tokenizer/codec"
-
-	"github.com/n8ntrace/n8ntrace/internal/memo"
+	"github.com/n8ntrace/n8ntrace/internal/bpe"
 	"github.com/n8ntrace/n8ntrace/internal/safetext"
 )
 
@@ -25,28 +22,7 @@ func (c *Count) Add(other Count) {
 	c.Approximate = c.Approximate || other.Approximate
 }
 
-// An encoding is one of OpenAI's vocabularies. It takes time and memory to load, so it waits for its first use.
-type encoding struct {
-	codec func() *codec.Codec
-	known memo.Cache[string, int] // names, ids and tool lists come again in each call of an agent
-}
-
-var (
-	chatEncoding      = encoding{codec: sync.OnceValue(codec.NewO200kBase), known: memo.Cache[string, int]{Limit: 1 << 20}}
-	embeddingEncoding = encoding{codec: sync.OnceValue(codec.NewCl100kBase), known: memo.Cache[string, int]{Limit: 1 << 18}}
-)
-
-func (e *encoding) count(text string) int {
-	n, ok := e.known.Get(text)
-	if !ok {
-		const entrySize = 80
-		n, _ = e.codec().Count(text) // it fails only in a strict mode, or after a timeout, and neither is set
-		e.known.Put(strings.Clone(text), n, entrySize+len(text))
-	}
-	return n
-}
-
-// maxTokenized is how many bytes of one trace are tokenized, which is far slower than all else that is done to them.
+// maxTokenized is how many bytes of one trace are tokenized, which is slower than all else that is done to them.
 const maxTokenized = 256 << 10
 
 // Counter counts the texts of one trace. The zero Counter is ready to use.
@@ -62,7 +38,7 @@ func (c *Counter) Text(text string) Count {
 	if ok || text == "" {
 		return n
 	}
-	if n = c.count(&chatEncoding, text); !n.Approximate {
+	if n = c.count(bpe.O200k(), text); !n.Approximate {
 		if c.counted == nil {
 			c.counted = map[string]Count{}
 		}
@@ -76,15 +52,15 @@ func (c *Counter) Embedded(text string) Count {
 	if c.bytes < maxTokenized {
 		text = strings.ReplaceAll(text, "\n", " ")
 	}
-	return c.count(&embeddingEncoding, text)
+	return c.count(bpe.Cl100k(), text)
 }
 
 // count takes what lies past the limit to have as many tokens for each byte as what came before it.
-func (c *Counter) count(e *encoding, text string) Count {
+func (c *Counter) count(e bpe.Encoding, text string) Count {
 	var counted Count
 	head := safetext.CutBytes(text, maxTokenized-c.bytes)
 	if head != "" {
-		n := e.count(head)
+		n := e.Count(head)
 		c.bytes, c.tokens, counted.N = c.bytes+len(head), c.tokens+n, int64(n)
 	}
 	if rest := int64(len(text) - len(head)); rest > 0 {
