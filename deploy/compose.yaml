@@ -14,6 +14,12 @@ services:
       PG_DSN: ${PG_DSN:-}
       # For SQLite, which is n8n's default, with the volume below:
       # DB_SQLITE_DATABASE: /n8n/database.sqlite
+      # For n8n's API, in place of either:
+      N8N_API_URL: ${N8N_API_URL:-}
+      N8N_API_KEY: ${N8N_API_KEY:-}
+      # The same as in your trial, or the checkpoint does not fit.
+      INSTANCE_NAME: ${INSTANCE_NAME:-}
+      SHIP_RECORDS: ${SHIP_RECORDS:-}
       LANGFUSE_HOST: ${LANGFUSE_HOST:?such as https://cloud.langfuse.com}
       LANGFUSE_PUBLIC_KEY: ${LANGFUSE_PUBLIC_KEY:?from the project's settings}
       LANGFUSE_SECRET_KEY: ${LANGFUSE_SECRET_KEY:?from the project's settings}

@@ -1,4 +1,4 @@
-// Command n8ntrace ships n8n's execution history to Langfuse, or any OTLP backend.
+// Command n8ntrace ships n8n's execution history to Langfuse, LangSmith, Phoenix or any OTLP backend.
 package main
 
 import (

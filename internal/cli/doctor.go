@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"strings"
 
-	"golang.org/x/term"
-
 	"github.com/n8ntrace/n8ntrace/internal/config"
 	"github.com/n8ntrace/n8ntrace/internal/doctor"
 )
@@ -14,7 +12,7 @@ import (
 var doctorCommand = command{
 	name:     "doctor",
 	summary:  "Try the database, the state folder and the backend",
-	about:    "Each failure comes with its remedy. It sends no span and changes nothing.",
+	about:    "Each failure comes with its remedy. It sends no span and changes no state. With ENABLE_MEDIA_UPLOAD, it uploads one tiny file.",
 	examples: []string{"n8ntrace doctor", "n8ntrace doctor --env-file production.env"},
 	groups:   []config.Group{config.Database, config.Source, config.State, config.Filters, config.Backend, config.Reporting},
 	run:      runDoctor,
@@ -34,11 +32,7 @@ func runDoctor(ctx context.Context, s *session) error {
 	const column = 20
 	return s.finding(report.OK, report, func() {
 		for _, check := range report.Checks {
-			text := check.Detail
-			if term.IsTerminal(int(s.stdout.Fd())) {
-				text = wrap(text, column)
-			}
-			fmt.Fprintf(s.stdout, "%-6s%-14s%s\n", strings.ToUpper(check.Status), check.Name, text)
+			fmt.Fprintf(s.stdout, "%-6s%-14s%s\n", strings.ToUpper(check.Status), check.Name, s.wrapOnTerminal(check.Detail, column))
 		}
 	})
 }

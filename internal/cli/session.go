@@ -9,10 +9,10 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/dustin/go-humanize"
 	"golang.org/x/term"
 
 	"github.com/n8ntrace/n8ntrace/internal/config"
+	"github.com/n8ntrace/n8ntrace/internal/display"
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
 	"github.com/n8ntrace/n8ntrace/internal/safetext"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
@@ -116,7 +116,18 @@ func (s *session) line(format string, args ...any) {
 
 // field prints a labelled line.
 func (s *session) field(label, format string, args ...any) {
-	s.line("%-14s%s", label, fmt.Sprintf(format, args...))
+	const column = 14
+	text := s.wrapOnTerminal(s.clean(fmt.Sprintf(format, args...)), column)
+	fmt.Fprintln(s.stdout, strings.TrimRight(fmt.Sprintf("%-*s%s", column, label, text), " "))
+}
+
+// wrapOnTerminal breaks text that starts in a column and is too long for a terminal. In a file, it stays one line to search.
+func (s *session) wrapOnTerminal(text string, column int) string {
+	width, _, err := term.GetSize(int(s.stdout.Fd()))
+	if err != nil || column+display.Width(text) <= max(width, helpWidth) {
+		return text
+	}
+	return wrap(text, column)
 }
 
 // clean is the last guard against printing a secret that a server has echoed. Short ones are left, as they could be
@@ -146,12 +157,5 @@ func (s *session) drawing() waterfall.Options {
 	return opts
 }
 
-// plural writes a count with its noun.
-func plural(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return comma(n) + " " + noun + "s"
-}
-
-func comma[T int | int64](n T) string { return humanize.Comma(int64(n)) }
+func plural(n int, noun string) string { return display.Plural(n, noun) }
+func comma[T int | int64](n T) string  { return display.Comma(n) }

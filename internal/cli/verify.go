@@ -45,7 +45,7 @@ func runVerify(ctx context.Context, s *session) error {
 }
 
 func (s *session) printVerify(r verify.Report) {
-	s.field("Checked", "%s, by Langfuse's %s read API", plural(r.Checked, "shipped execution"), r.API)
+	s.field("Checked", "%s, by Langfuse's %s read API", plural(r.Checked, "shipped trace"), r.API)
 	if r.Expired > 0 {
 		s.field("Not checked", "%s older than the project's retention", comma(r.Expired))
 	}

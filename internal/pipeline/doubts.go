@@ -64,7 +64,7 @@ func (r *run) awaitDoubts(ctx context.Context) error {
 			return nil
 		}
 		if first {
-			r.log.Info("some requests got no answer; asking Langfuse which of their spans it has, and sending again those still absent after CONFIRM_AFTER",
+			r.log.Info("some traces may not have arrived; asking Langfuse which of their spans it has, and sending again those still absent after CONFIRM_AFTER",
 				"traces", len(state.Owed)+len(state.OwedKeys), "confirm_after", r.cfg.ConfirmAfter.String())
 		}
 		if err := retrywait.Sleep(ctx, time.Until(r.checker.NextLook())); err != nil {

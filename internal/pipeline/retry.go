@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
+	"github.com/n8ntrace/n8ntrace/internal/config"
 	"github.com/n8ntrace/n8ntrace/internal/progress"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
 	"github.com/n8ntrace/n8ntrace/internal/source"
@@ -23,7 +24,7 @@ func (p *Pipeline) Retry(ctx context.Context, stats *Stats, opts RetryOptions) e
 		return err
 	}
 	defer closeTracker()
-	kinds, err := p.allKinds()
+	kinds, err := p.kindsOwed(tracker.Snapshot())
 	if err != nil {
 		return err
 	}
@@ -45,6 +46,15 @@ func (p *Pipeline) Retry(ctx context.Context, stats *Stats, opts RetryOptions) e
 		err = r.awaitDoubts(ctx)
 	}
 	return r.finish(err)
+}
+
+// kindsOwed returns the kinds of which a state owes a record, whether they are selected or not.
+func (p *Pipeline) kindsOwed(state *checkpoint.State) ([]*kind, error) {
+	owed := map[string]bool{}
+	for ref := range progress.AllOwed(state) {
+		owed[ref.Kind()] = true
+	}
+	return p.kindsNamed(slices.DeleteFunc(slices.Clone(config.RecordKinds), func(name string) bool { return !owed[name] }))
 }
 
 // despiteReadErrors converts an execution whose data gave an error as one that has none.

@@ -50,7 +50,7 @@ type Summary struct {
 
 // traceCounts is what a trace adds to a Summary once the backend has it. It holds on to no payload.
 type traceCounts struct {
-	key                  string
+	kind                 string
 	spans, bytes, masked int
 	started              time.Time
 	rootOnly             source.Cause
@@ -66,7 +66,7 @@ type modelTotals struct {
 
 func countsOf(item *Item) traceCounts {
 	trace := item.Trace
-	c := traceCounts{key: item.Key, spans: len(trace.Spans), masked: trace.Masked, started: trace.Spans[0].Start, rootOnly: item.RootOnly}
+	c := traceCounts{kind: item.Kind(), spans: len(trace.Spans), masked: trace.Masked, started: trace.Spans[0].Start, rootOnly: item.RootOnly}
 	if item.Encoded != nil {
 		c.bytes = item.Encoded.Size()
 	}
@@ -80,10 +80,10 @@ func countsOf(item *Item) traceCounts {
 
 func (s *Summary) add(c traceCounts) {
 	s.Shipped, s.Spans, s.Bytes, s.Masked = s.Shipped+1, s.Spans+c.spans, s.Bytes+c.bytes, s.Masked+c.masked
-	switch {
-	case strings.HasPrefix(c.key, "assistant:"):
+	switch c.kind {
+	case "assistant":
 		s.AssistantTraces++
-	case strings.HasPrefix(c.key, "agent:"):
+	case "agents":
 		s.AgentTurns++
 	}
 	switch {

@@ -132,7 +132,7 @@ func (r Reason) Explain() string {
 	case NotOnReplica:
 		return "not on this replica, which lags"
 	case InDoubt:
-		return "sent without an answer; a backfill checks"
+		return "may be absent from the backend; a backfill checks"
 	case Unsent:
 		return "left for the next backfill"
 	default:

@@ -14,6 +14,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
+	"github.com/n8ntrace/n8ntrace/internal/traceid"
 )
 
 // Ref names a record: an execution by its ID, and any other kind by a Key that starts with the kind's own prefix.
@@ -27,6 +28,18 @@ func (r Ref) String() string {
 		return r.Key
 	}
 	return "execution " + strconv.FormatInt(r.ID, 10)
+}
+
+// Kind returns the name of the record's kind, as in --records.
+func (r Ref) Kind() string {
+	switch {
+	case strings.HasPrefix(r.Key, traceid.AssistantPrefix):
+		return "assistant"
+	case strings.HasPrefix(r.Key, traceid.AgentPrefix):
+		return "agents"
+	default:
+		return "executions"
+	}
 }
 
 // Compare orders executions by id, and then the other records by key.
