@@ -39,7 +39,7 @@ linters:
           list-mode: strict
           files:
             - "**/{mapper,parser}/*.go"
-            - "**/internal/{agents,assistant,chat,conversation,jsondoc,memo,payload,prices,recount,redact,safetext,tokens,traceid}/*.go"
+            - "**/internal/{agents,assistant,bpe,chat,conversation,jsondoc,memo,payload,prices,recount,redact,safetext,tokens,traceid}/*.go"
             - "!$test"
           allow:
             - cmp
@@ -64,7 +64,7 @@ linters:
             - time
             - unicode
             - github.com/google/uuid
-            - github.com/tiktoken-go/tokenizer
+            - github.com/n8ntrace/n8ntrace/internal/bpe
             - github.com/n8ntrace/n8ntrace/mapper
             - github.com/n8ntrace/n8ntrace/models
             - github.com/n8ntrace/n8ntrace/internal/chat
@@ -144,7 +144,7 @@ linters:
   exclusions:
     presets: [std-error-handling]
     rules:
-      - {linters: [forbidigo], path-except: '^(mapper|parser|models|internal/(agents|assistant|chat|conversation|jsondoc|memo|payload|prices|recount|redact|safetext|tokens|traceid))/'}
+      - {linters: [forbidigo], path-except: '^(mapper|parser|models|internal/(agents|assistant|bpe|chat|conversation|jsondoc|memo|payload|prices|recount|redact|safetext|tokens|traceid))/'}
       - {linters: [forbidigo], path: '_test\.go$'}
 
 issues:

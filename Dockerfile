@@ -14,7 +14,7 @@ RUN CGO_ENABLED=0 go build -trimpath -o /out/n8ntrace \
 FROM ${RUNTIME_IMAGE}
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
 COPY --from=build /out/n8ntrace /usr/local/bin/n8ntrace
-COPY --from=build /src/internal/prices/LICENSE.genai-prices /usr/share/doc/n8ntrace/
+COPY --from=build /src/internal/prices/LICENSE.genai-prices /src/internal/bpe/tables/LICENSE.tiktoken /usr/share/doc/n8ntrace/
 # A new volume takes its owner from this folder. n8n's image has the same user, so its storage folder can be read.
 COPY --from=build --chown=1000:1000 /out/state /state
 USER 1000:1000

@@ -2,7 +2,7 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 LINTER := bin/golangci-lint-v2.15.0
 APIDIFF := bin/apidiff-v0.0.0-20261121134650-e1094eeca1b5
 
-.PHONY: build test race lint compat release-names fuzz bench interop dist docs prices servers
+.PHONY: build test race lint compat release-names fuzz bench interop dist docs prices vocabularies servers
 
 build: ## bin/n8ntrace
 	CGO_ENABLED=0 go build -ldflags "-X github.com/n8ntrace/n8ntrace/internal/buildinfo.version=$(VERSION)" -o bin/n8ntrace ./cmd/n8ntrace
@@ -60,6 +60,9 @@ docs: ## the tables of docs/settings.md
 
 prices: ## the built-in prices, from npm's @pydantic/genai-prices; needs Node.js
 	node scripts/prices.mjs
+
+vocabularies: ## the tables of internal/bpe, from tiktoken-go/tokenizer
+	go generate ./internal/bpe
 
 servers:
 	@scripts/install-servers.sh

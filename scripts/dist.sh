@@ -11,7 +11,7 @@ for platform in ${PLATFORMS:-linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 w
 	name="n8ntrace_${version}_${os}_${arch}"
 	CGO_ENABLED=0 GOOS=$os GOARCH=$arch go build -trimpath -o "dist/$name/" \
 		-ldflags "-s -w -X github.com/n8ntrace/n8ntrace/internal/buildinfo.version=$version" ./cmd/n8ntrace
-	cp -R README.md docs deploy internal/prices/LICENSE.genai-prices "dist/$name/"
+	cp -R README.md docs deploy internal/prices/LICENSE.genai-prices internal/bpe/tables/LICENSE.tiktoken "dist/$name/"
 	if [ "$os" = windows ]; then
 		command -v zip >/dev/null || { echo "The Windows archive needs zip; install it, or leave windows out of PLATFORMS." >&2; exit 1; }
 		(cd dist && zip -qr "$name.zip" "$name")
