@@ -38,6 +38,7 @@ func runDemo(ctx context.Context, s *session) error {
 		s.line("")
 		s.printSummary(shipped.Summary)
 		s.line("")
-		s.line("For your own: set PG_DSN and the LANGFUSE_* keys, then run n8ntrace doctor.")
+		s.line("Try it on your own n8n: n8ntrace report --sqlite ~/.n8n/database.sqlite")
+		s.line("For PostgreSQL, n8n Cloud and shipping to a backend, see n8ntrace --help.")
 	})
 }

@@ -17,23 +17,30 @@ const exitCodesHelp = `Exit codes:
 
 func appHelp() string {
 	var b strings.Builder
-	b.WriteString("n8ntrace ships n8n's execution history from PostgreSQL to Langfuse, or any\nOTLP backend.\n\n")
+	b.WriteString("n8ntrace ships n8n's execution history as traces to Langfuse, LangSmith, Phoenix\nor any OTLP backend.\n\n")
 	b.WriteString("Usage:\n  n8ntrace COMMAND [flags]\n\nCommands:\n")
 	for _, c := range commands() {
 		fmt.Fprintf(&b, "  %-12s%s\n", c.name, c.summary)
 	}
 	b.WriteString(`
-Settings come from flags, then the environment, then a .env file. To begin:
-  PG_DSN=postgres://reader:password@db:5432/n8n   (or n8n's DB_POSTGRESDB_*)
+Name your n8n in one of these ways:
+  --sqlite ~/.n8n/database.sqlite                    SQLite, n8n's default
+  PG_DSN=postgres://reader:password@db:5432/n8n      PostgreSQL
+  N8N_API_URL=https://... N8N_API_KEY=...            n8n Cloud
+
+To ship to Langfuse, set these. For another backend, pass --backend.
   LANGFUSE_HOST=https://cloud.langfuse.com
   LANGFUSE_PUBLIC_KEY=pk-lf-...
   LANGFUSE_SECRET_KEY=sk-lf-...
+
+Settings come from flags, then the environment, then a .env file.
 docs/settings.md lists them all.
 
 Examples:
   n8ntrace demo
-  n8ntrace doctor
-  n8ntrace backfill --dry-run
+  n8ntrace report --sqlite ~/.n8n/database.sqlite
+  n8ntrace doctor --sqlite ~/.n8n/database.sqlite
+  n8ntrace backfill --sqlite ~/.n8n/database.sqlite
   n8ntrace backfill --help
   n8ntrace --version
 
