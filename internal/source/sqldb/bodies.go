@@ -60,6 +60,7 @@ func (db *Database) Fill(ctx context.Context, rows []*source.Row) error {
 	}
 	var outside []*source.Row
 	for _, row := range rows {
+		row.Err = nil // it may have been postponed
 		b, found := bodies[row.ID]
 		if !found || b.status != row.Status {
 			row.Changed = true

@@ -74,3 +74,14 @@ func TestAFileInTheDatabase(t *testing.T) {
 	_, err = db.File(t.Context(), id, 2)
 	Equal(t, "past the limit", errors.Is(err, storage.ErrTooLarge), true)
 }
+
+func TestARowThatIsDeletedWhilePostponedIsNotAskedForAgain(t *testing.T) {
+	db, change := openCorpus(t, 1<<30, `SELECT 1`)
+	page, err := db.HeadersOf(t.Context(), []int64{24})
+	Must(t, err)
+	row := page.Rows[0]
+	row.Err = source.ErrPostponed
+	change(`DELETE FROM execution_entity WHERE id = 24`)
+	Must(t, db.Fill(t.Context(), page.Rows))
+	Equal(t, "changed, postponed", []bool{row.Changed, row.IsPostponed()}, []bool{true, false})
+}
