@@ -10,10 +10,8 @@ import (
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"github.com/n8ntrace/n8ntrace/models"
 )
-
-// Withheld is the cause for an execution whose data n8n's API left out of its reply, because of its size.
-const Withheld Cause = "withheld_by_api"
 
 // The errors of DecodeExecution.
 var (
@@ -29,9 +27,19 @@ func DecodeExecution(v jsondoc.Value) (*Row, error) {
 	if id == 0 {
 		return nil, ErrNoID
 	}
-	row := &Row{Deleted: f.text("deletedAt") != "", HasWaitTill: f.text("waitTill") != "", StoredAt: cmp.Or(f.text("storedAt"), "db")}
-	row.ID, row.WorkflowID, row.RetryOf = id, f.text("workflowId"), strings.TrimSuffix(f.text("retryOf"), ".0")
-	row.Mode, row.Status, row.WorkflowName = strings.ToLower(f.text("mode")), strings.ToLower(f.text("status")), f.Get("workflowName").Text()
+	row := &Row{
+		Record: models.Record{
+			ID:           id,
+			WorkflowID:   f.text("workflowId"),
+			WorkflowName: f.Get("workflowName").Text(),
+			Status:       strings.ToLower(f.text("status")),
+			Mode:         strings.ToLower(f.text("mode")),
+			RetryOf:      strings.TrimSuffix(f.text("retryOf"), ".0"),
+		},
+		Deleted:     f.text("deletedAt") != "",
+		HasWaitTill: f.text("waitTill") != "",
+		StoredAt:    cmp.Or(f.text("storedAt"), "db"),
+	}
 
 	var created, started, stopped error
 	row.CreatedAt, created = f.time("createdAt")
@@ -89,7 +97,9 @@ func (f Fields) Get(name string) jsondoc.Value {
 func (f Fields) ID() int64 {
 	text := cmp.Or(f.text("id"), f.text("executionId"))
 	id, err := strconv.ParseInt(strings.ReplaceAll(strings.TrimSuffix(text, ".0"), ",", ""), 10, 64)
-	if comma := strings.LastIndexByte(text, ','); err != nil || comma >= 0 && comma != len(text)-len(",000") {
+	comma := strings.LastIndexByte(text, ',')
+	hasStrayComma := comma >= 0 && comma != len(text)-len(",000")
+	if err != nil || hasStrayComma {
 		return 0
 	}
 	return max(id, 0)

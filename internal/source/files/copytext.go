@@ -10,7 +10,8 @@ import (
 func mayBeCopied[T string | []byte](text T) bool {
 	for i := 0; i < len(text)-1; i++ {
 		if text[i] == '\\' {
-			if i++; text[i] != '\\' && text[i] != 'n' && text[i] != 'r' && text[i] != 't' {
+			i++
+			if text[i] != '\\' && text[i] != 'n' && text[i] != 'r' && text[i] != 't' {
 				return false
 			}
 		}

@@ -45,7 +45,8 @@ func (doc document) unpack(yield func(entry) bool) bool {
 	isGarbled := !utf8.ValidString(doc.text)
 	emit := func(e entry) bool {
 		e.isGarbled = isGarbled
-		if e.line = max(e.line, doc.line); e.err != nil && doc.item > 0 {
+		e.line = max(e.line, doc.line)
+		if e.err != nil && doc.item > 0 {
 			e.err = fmt.Errorf("entry %d: %w", doc.item, e.err)
 		}
 		return yield(e)
@@ -100,8 +101,11 @@ func contents(v jsondoc.Value) (inner []jsondoc.Value, isWrapping bool) {
 			inner = append(inner, item)
 		}
 	}
-	if f := source.FieldsOf(v); v.IsArray() || f.Has("id") || f.Has("executionId") {
-		return inner, v.IsArray()
+	if v.IsArray() {
+		return inner, true
+	}
+	if f := source.FieldsOf(v); f.Has("id") || f.Has("executionId") {
+		return nil, false
 	}
 	// A database tool names the list after the table or the query, and a column of JSON after its function.
 	for key, value := range v.Members() {
@@ -110,7 +114,9 @@ func contents(v jsondoc.Value) (inner []jsondoc.Value, isWrapping bool) {
 				value = parsed
 			}
 		}
-		if (value.IsArray() || value.IsObject()) && (v.Len() == 1 || slices.Contains(wrappingKeys, key)) || isExecution(value) || isExecution(value.Index(0)) {
+		isNested := value.IsArray() || value.IsObject()
+		isWrapped := isNested && (v.Len() == 1 || slices.Contains(wrappingKeys, key))
+		if isWrapped || isExecution(value) || isExecution(value.Index(0)) {
 			inner = append(inner, value)
 		}
 	}

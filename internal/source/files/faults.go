@@ -25,7 +25,7 @@ type fault struct {
 }
 
 func causeOf(err error) error {
-	if kind := unusable(""); errors.As(err, &kind) {
+	if kind, ok := errors.AsType[unusable](err); ok {
 		return kind
 	}
 	if errors.Is(err, source.ErrTime) {
@@ -37,11 +37,12 @@ func causeOf(err error) error {
 func (f *faults) add(at place, err error) {
 	const mostListed = 100
 	cause := causeOf(err)
-	switch i := slices.IndexFunc(f.list, func(known fault) bool {
+	same := slices.IndexFunc(f.list, func(known fault) bool {
 		return errors.Is(known.cause, cause) && (cause != nil || known.place == at)
-	}); {
-	case i >= 0:
-		f.list[i].more++
+	})
+	switch {
+	case same >= 0:
+		f.list[same].more++
 	case cause == nil && len(f.list) >= mostListed:
 		f.unlisted++
 	default:

@@ -44,7 +44,10 @@ func Open(path string, bundles source.Bundles, needMetadata bool, log *slog.Logg
 		return nil, usageerr.Errorf("--from-file cannot be read: %w; check the folder's permissions", err)
 	}
 	for _, entry := range entries {
-		if name := filepath.Join(path, entry.Name()); !entry.IsDir() && !strings.HasPrefix(entry.Name(), ".") && f.isExport(name) {
+		if entry.IsDir() || strings.HasPrefix(entry.Name(), ".") {
+			continue
+		}
+		if name := filepath.Join(path, entry.Name()); f.isExport(name) {
 			f.paths = append(f.paths, name)
 		}
 	}

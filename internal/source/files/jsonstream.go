@@ -41,7 +41,8 @@ func splitJSON(in *bufio.Reader, yield func(document) bool) {
 	for {
 		next, err := s.skipSeparators()
 		start := s.line
-		switch s.valueLine = start; {
+		s.valueLine = start
+		switch {
 		case errors.Is(err, errEndsEarly):
 			return
 		case err != nil:
@@ -55,11 +56,14 @@ func splitJSON(in *bufio.Reader, yield func(document) bool) {
 		if err == nil {
 			continue
 		}
+		if errors.Is(err, errStopped) {
+			return
+		}
 		// Nothing says where a value of several lines goes on after a fault.
-		if !errors.Is(err, errStopped) && s.line > start+1 && s.skipToValue() {
+		if s.line > start+1 && s.skipToValue() {
 			err = fmt.Errorf("%w, and so nothing is read up to line %d", err, s.line)
 		}
-		if errors.Is(err, errStopped) || !yield(document{line: s.valueLine, err: err}) {
+		if !yield(document{line: s.valueLine, err: err}) {
 			return
 		}
 	}
@@ -152,7 +156,8 @@ func (s *jsonStream) readValue(start string, depth int) (document, error) {
 	s.valueLine = s.line
 	var text strings.Builder
 	text.WriteString(start)
-	for state := (brackets{depth: depth}); ; {
+	state := brackets{depth: depth}
+	for {
 		chunk, err := s.buffered()
 		if err != nil {
 			return doc, err
@@ -198,7 +203,8 @@ func (b *brackets) scan(chunk []byte) int {
 		case c == '{' || c == '[':
 			b.depth++
 		case c == '}' || c == ']':
-			if b.depth--; b.depth == 0 {
+			b.depth--
+			if b.depth == 0 {
 				return i + 1
 			}
 		}
@@ -235,7 +241,8 @@ func (s *jsonStream) skipLine() (start []byte) {
 		}
 		line, _, found := bytes.Cut(chunk, []byte("\n"))
 		start = append(start, line[:min(len(line), kept-len(start))]...)
-		if s.advance(len(line)); found {
+		s.advance(len(line))
+		if found {
 			s.advance(1)
 			return start
 		}
@@ -244,11 +251,12 @@ func (s *jsonStream) skipLine() (start []byte) {
 
 // skipToValue goes on to a line that starts with a bracket, and reports whether it has skipped any.
 func (s *jsonStream) skipToValue() (skipped bool) {
-	for ; ; skipped = true {
+	for {
 		if chunk, err := s.buffered(); err != nil || startsAsJSON(chunk) {
 			return skipped
 		}
 		s.skipLine()
+		skipped = true
 	}
 }
 

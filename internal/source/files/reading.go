@@ -59,7 +59,8 @@ func (r *reading) readFile(ctx context.Context, path string, yield func(*source.
 			r.endPage(at, e.hasNextPage)
 		default:
 			executions++
-			if r.lastID = e.row.ID; r.lowestID == 0 || e.row.ID < r.lowestID {
+			r.lastID = e.row.ID
+			if r.lowestID == 0 || e.row.ID < r.lowestID {
 				r.lowestID, r.openPage = e.row.ID, nil
 			}
 			if row, err := r.complete(ctx, at, e); err != nil {
@@ -80,7 +81,8 @@ func (r *reading) readFile(ctx context.Context, path string, yield func(*source.
 // complete fetches what an entry keeps elsewhere. It returns no row for a copy that is of no use.
 func (r *reading) complete(ctx context.Context, at place, e entry) (*source.Row, error) {
 	row := e.row
-	if row.Cause == "" && !e.hasData && (e.hasDataColumn || row.StoredAt != "db") {
+	mayBeInStore := !e.hasData && (e.hasDataColumn || row.StoredAt != "db")
+	if row.Cause == "" && mayBeInStore {
 		if err := r.bundles.Load(ctx, row); err != nil {
 			return nil, fmt.Errorf("execution %d: %w", row.ID, err)
 		}
@@ -90,7 +92,8 @@ func (r *reading) complete(ctx context.Context, at place, e entry) (*source.Row,
 		return nil, nil
 	}
 
-	if quality == bare && !e.hasDataColumn && row.StoredAt != "fs" && row.Cause != source.Withheld {
+	isHeaderAlone := quality == bare && !e.hasDataColumn
+	if isHeaderAlone && row.StoredAt != "fs" && row.Cause != source.Withheld {
 		if e.hasStatus && !canShip(row) {
 			return nil, nil
 		}

@@ -39,16 +39,21 @@ func findTable(start []byte) (table, bool) {
 			return t, true
 		}
 		t.lines, t.offset = t.lines+1, t.offset+len(line)
-		for _, t.separator = range []byte(",;\t|") {
-			if t.columns = headings(string(line), t.separator); t.hasAny("id", "executionId") && t.hasAny("data", "finished", "startedAt") {
-				// CSV quotes the cells that hold JSON, and doubles their own quotes.
-				t.isQuoted = t.separator == ',' || t.separator == ';' || bytes.Contains(start, []byte(`"[{""`)) || bytes.Contains(start, []byte(`"{""`))
+		for _, separator := range []byte(",;\t|") {
+			columns := headings(string(line), separator)
+			if hasAny(columns, "id", "executionId") && hasAny(columns, "data", "finished", "startedAt") {
+				t.columns, t.separator = columns, separator
+				t.isQuoted = separator == ',' || separator == ';' || hasQuotedJSON(start)
 				return t, true
 			}
 		}
-		t.columns = nil
 	}
 	return table{}, false
+}
+
+// hasQuotedJSON looks for a cell of JSON as CSV writes it: in quotes, and with its own quotes doubled.
+func hasQuotedJSON(text []byte) bool {
+	return bytes.Contains(text, []byte(`"[{""`)) || bytes.Contains(text, []byte(`"{""`))
 }
 
 func headings(line string, separator byte) []string {
@@ -59,8 +64,8 @@ func headings(line string, separator byte) []string {
 	return names
 }
 
-func (t table) hasAny(columns ...string) bool {
-	return slices.ContainsFunc(t.columns, func(heading string) bool { return isOneOf(heading, columns...) })
+func hasAny(headings []string, columns ...string) bool {
+	return slices.ContainsFunc(headings, func(heading string) bool { return isOneOf(heading, columns...) })
 }
 
 func isOneOf(heading string, columns ...string) bool {
@@ -102,9 +107,11 @@ func (t table) quotedRecords(text *bufio.Reader) iter.Seq[record] {
 	return func(yield func(record) bool) {
 		reader := csv.NewReader(text)
 		reader.Comma, reader.FieldsPerRecord, reader.TrimLeadingSpace = rune(t.separator), -1, t.separator != '\t'
-		for r := (record{}); ; {
+		var r record
+		for {
 			var syntax *csv.ParseError
-			switch r.cells, r.err = reader.Read(); {
+			r.cells, r.err = reader.Read()
+			switch {
 			case errors.Is(r.err, io.EOF):
 				return
 			case errors.As(r.err, &syntax):
@@ -144,7 +151,10 @@ func (t table) plainRecords(text *bufio.Reader) iter.Seq[record] {
 
 // uncopied undoes COPY's escapes. A cell that a database tool wrote as it is has other backslashes, or no doubled ones.
 func uncopied(cell string) string {
-	if !mayBeCopied(cell) || !strings.Contains(cell, `\\`) && (!strings.Contains(cell, `\`) || isJSON(cell)) {
+	if !strings.Contains(cell, `\`) || !mayBeCopied(cell) {
+		return cell
+	}
+	if !strings.Contains(cell, `\\`) && isJSON(cell) {
 		return cell
 	}
 	text, _, _ := transform.String(copyUnescaper{}, cell) // it has no error of its own
@@ -160,9 +170,10 @@ func isJSON(text string) bool {
 // isFiller reports whether a row is empty, psql's count of rows, or the header again, as in files that were joined.
 func (t table) isFiller(cells []string) bool {
 	first := strings.Trim(strings.TrimSpace(cells[0]), "\"\uFEFF")
-	return !slices.ContainsFunc(cells, func(cell string) bool { return strings.TrimSpace(cell) != "" }) ||
-		len(cells) == 1 && psqlDecoration().MatchString(first) ||
-		len(cells) == len(t.columns) && first == t.columns[0] && strings.TrimSpace(cells[1]) == t.columns[1]
+	isEmpty := !slices.ContainsFunc(cells, func(cell string) bool { return strings.TrimSpace(cell) != "" })
+	isCount := len(cells) == 1 && psqlDecoration().MatchString(first)
+	isHeader := len(cells) == len(t.columns) && first == t.columns[0] && strings.TrimSpace(cells[1]) == t.columns[1]
+	return isEmpty || isCount || isHeader
 }
 
 // nulls are the ways in which psql, database tools and data frames write that a cell has no value.

@@ -41,7 +41,8 @@ func New(server Server) *Conn {
 	// Unnamed statements are what a transaction pooler accepts.
 	server.Connection.DefaultQueryExecMode = pgx.QueryExecModeExec
 	params := server.Connection.RuntimeParams
-	params["client_encoding"], params["application_name"] = "UTF8", cmp.Or(params["application_name"], "n8ntrace")
+	params["client_encoding"] = "UTF8"
+	params["application_name"] = cmp.Or(params["application_name"], "n8ntrace")
 	server.Connection.ConnectTimeout = cmp.Or(server.Connection.ConnectTimeout, usualSilenceLimit)
 	return &Conn{server: server, silences: map[string]int{}}
 }

@@ -13,13 +13,24 @@ import (
 
 const lockRemedy = "run this again when n8n's upgrade, or whatever else holds the lock, has ended"
 
+// PostgreSQL's error codes. Two characters stand for a whole class of them.
+const (
+	connectionLost = "08"
+	badValue       = "22"
+	badLogin       = "28"
+	noDatabase     = "3D000"
+	rolledBack     = "40" // which has a standby's conflicts with replay
+	forbidden      = "42501"
+	noColumn       = "42703"
+	noTable        = "42P01"
+	overloaded     = "53"
+	locked         = "55P03"
+	stopping       = "57"
+	corrupted      = "XX"
+)
+
 // fault says what an error means, by PostgreSQL's code for it where there is one.
 func (c *Conn) fault(err error) *sqldb.Fault {
-	const (
-		connectionLost, badValue, badLogin, noDatabase = "08", "22", "28", "3D000"
-		rolledBack, overloaded, locked, stopping       = "40", "53", "55P03", "57" // 40 has a standby's conflicts with replay
-		forbidden, noTable, noColumn, corrupted        = "42501", "42P01", "42703", "XX"
-	)
 	code := sqlState(err)
 	is := func(prefixes ...string) bool {
 		return slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(code, prefix) })

@@ -55,7 +55,8 @@ func (db *Database) Fill(ctx context.Context, rows []*source.Row) error {
 	bodies, err := db.bodies(ctx, rows)
 	if fault := faultOf(err); fault.Kind == BadRow {
 		return db.fillOneByOne(ctx, rows, fault)
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
 	var outside []*source.Row
@@ -103,7 +104,8 @@ func (db *Database) fillWithoutPlace(ctx context.Context, rows []*source.Row, us
 func (db *Database) bodies(ctx context.Context, rows []*source.Row) (map[int64]body, error) {
 	ids, fetched := make([]int64, 0, len(rows)), make([]int64, 0, len(rows))
 	for _, row := range rows {
-		if ids = append(ids, row.ID); !row.TooLarge {
+		ids = append(ids, row.ID)
+		if !row.TooLarge {
 			fetched = append(fetched, row.ID)
 		}
 	}

@@ -46,14 +46,14 @@ func scanOne[T any](row Scanner) (value T, err error) {
 	return value, err
 }
 
-// leastPatience is how long even a run that is told not to wait tries a busy database, as many locks last a moment.
-const leastPatience = 2 * time.Second
+// shortestBusyWait is how long even a run that is told not to wait tries a busy database, as many locks last a moment.
+const shortestBusyWait = 2 * time.Second
 
 // retry calls the connection until it answers, or until a fault has lasted too long.
 func (db *Database) retry(ctx context.Context, call func() error) error {
 	unreachable, busy := retrywait.For(db.opts.RetryFor), retrywait.For(db.opts.RetryFor)
-	if db.opts.RetryFor >= 0 && db.opts.RetryFor < leastPatience {
-		busy = retrywait.For(leastPatience)
+	if db.opts.RetryFor >= 0 && db.opts.RetryFor < shortestBusyWait {
+		busy = retrywait.For(shortestBusyWait)
 	}
 	for {
 		err := db.inTurn(ctx, call)

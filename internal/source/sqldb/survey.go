@@ -27,7 +27,8 @@ func (db *Database) Survey(ctx context.Context) (source.Survey, error) {
 		}
 	}
 	if len(unreadable) > 0 {
-		survey.Access, survey.Limited = "tags, metadata or files will be left out; GRANT SELECT ON "+strings.Join(unreadable, ", "), true
+		survey.Limited = true
+		survey.Access = "tags, metadata or files will be left out; GRANT SELECT ON " + strings.Join(unreadable, ", ")
 	}
 	return survey, err
 }

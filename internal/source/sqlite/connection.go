@@ -65,7 +65,7 @@ func (c *Conn) Query(ctx context.Context, sql string, args []any, each func(sqld
 	}
 	err := c.query(ctx, sql, args, each)
 	if c.file.state.mode == atRest && c.file.changed() { // SQLite took no lock, so the rows may be torn or old
-		err = errWokeUp
+		err = errChanged
 	}
 	if err != nil {
 		c.closeFile()

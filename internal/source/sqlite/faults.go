@@ -17,7 +17,7 @@ var (
 	errNoFile    = errors.New("it is a folder or a device, and no file")
 	errNotSQLite = errors.New("the file is no SQLite database")
 	errLocked    = errors.New("another program has locked the file")
-	errWokeUp    = errors.New("the file changed while it was read, as it does when n8n starts")
+	errChanged   = errors.New("the file changed while it was read, as it does when n8n starts")
 	errLogHidden = errors.New("n8n has the file open, but the -wal file with its newest rows is not beside it")
 	errNoIndex   = errors.New("the newest rows are in the -wal file, which this user cannot read without the -shm file")
 )
@@ -35,7 +35,8 @@ func (c *Conn) fault(err error) error {
 	}
 	switch {
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, errNoFile), errors.Is(err, errNotSQLite):
-		if f.Remedy = rightPath; !c.wasOpen {
+		f.Remedy = rightPath
+		if !c.wasOpen {
 			return usageerr.Errorf("%s", f)
 		}
 	case errors.Is(err, fs.ErrPermission):
@@ -46,7 +47,7 @@ func (c *Conn) fault(err error) error {
 		f.Remedy = "run as n8n's user, or let this one read the folder, the database and its -wal and -shm files"
 	case errors.Is(err, errLogHidden), errors.Is(err, errNoIndex):
 		f.Kind, f.Remedy = sqldb.Lasting, wholeFolder
-	case errors.Is(err, errLocked), errors.Is(err, errWokeUp):
+	case errors.Is(err, errLocked), errors.Is(err, errChanged):
 		f.Kind, f.Remedy = sqldb.Busy, later
 	}
 	if sqliteErr, ok := errors.AsType[*driver.Error](err); ok {

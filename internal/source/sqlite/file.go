@@ -62,13 +62,17 @@ func openFile(ctx context.Context, path string) (*file, error) {
 			return f, nil
 		}
 		f.close()
-		if try == tries || !errors.Is(err, errLocked) && !errors.Is(err, errLogHidden) && !errors.Is(err, errNoIndex) {
+		if try == tries || !mayBeStartingOrStopping(err) {
 			return nil, err
 		}
 		if err := retrywait.Sleep(ctx, pause); err != nil {
 			return nil, err
 		}
 	}
+}
+
+func mayBeStartingOrStopping(err error) bool {
+	return errors.Is(err, errLocked) || errors.Is(err, errLogHidden) || errors.Is(err, errNoIndex)
 }
 
 func (f *file) open(ctx context.Context) (err error) {
@@ -78,7 +82,7 @@ func (f *file) open(ctx context.Context) (err error) {
 	if f.handle, err = os.Open(f.path); err != nil {
 		return err
 	}
-	if f.state, err = f.look(); err != nil {
+	if f.state, err = f.currentState(); err != nil {
 		return err
 	}
 	if f.state.mode != withJournal {
@@ -86,7 +90,7 @@ func (f *file) open(ctx context.Context) (err error) {
 		if err := holdOpen(f.handle); err != nil {
 			return err
 		}
-		if f.state, err = f.look(); err != nil {
+		if f.state, err = f.currentState(); err != nil {
 			return err
 		}
 	}
@@ -100,8 +104,8 @@ func (f *file) open(ctx context.Context) (err error) {
 	return f.db.PingContext(ctx)
 }
 
-// look chooses the mode for the files as they are now.
-func (f *file) look() (state, error) {
+// currentState chooses the mode for the files as they are now.
+func (f *file) currentState() (state, error) {
 	const magic, versionAt, versionWithLog = "SQLite format 3\x00", 19, 2
 	header := make([]byte, versionAt+1)
 	if _, err := f.handle.ReadAt(header, 0); err != nil && !errors.Is(err, io.EOF) {
@@ -170,7 +174,7 @@ func (f *file) address() string {
 func (f *file) changed() bool {
 	opened, openedErr := f.handle.Stat()
 	named, namedErr := os.Stat(f.path)
-	now, err := f.look()
+	now, err := f.currentState()
 	return errors.Join(openedErr, namedErr, err) != nil || !os.SameFile(opened, named) || now != f.state
 }
 
