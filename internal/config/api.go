@@ -46,8 +46,8 @@ func (c *Config) resolveAPI() (opener, error) {
 
 // apiURL never quotes the value, which may have a proxy's password in it.
 func apiURL(value string) (*url.URL, error) {
-	address, err := url.Parse(value)
-	if err != nil || address.Scheme != "http" && address.Scheme != "https" || address.Hostname() == "" {
+	address, ok := webURL(value)
+	if !ok {
 		return nil, usageerr.Errorf("N8N_API_URL is no address that begins with https:// or http://; write one such as https://example.app.n8n.cloud")
 	}
 	if address.RawQuery != "" || address.Fragment != "" {

@@ -125,7 +125,8 @@ func (c *Config) apply(s Setting, g given) error {
 		g.value = strings.TrimSpace(g.value)
 	}
 	// As a flag, nothing is more likely an unset shell variable than a wish to take everything, or to mask nothing.
-	if g.value == "" && strings.HasPrefix(g.origin, "--") && (len(s.Env) == 0 || s.Group == State || s.Group == Privacy) {
+	flagNeedsValue := len(s.Env) == 0 || s.Group == State || s.Group == Privacy
+	if g.value == "" && strings.HasPrefix(g.origin, "--") && flagNeedsValue {
 		return usageerr.Errorf("%s is empty; give it a value, or leave it out", g.origin)
 	}
 	if s.readings != nil {
@@ -134,22 +135,27 @@ func (c *Config) apply(s Setting, g given) error {
 		}
 	}
 	if g.value == "" && (g.origin == "" || !s.emptyCounts) {
-		if g.value = s.Default; g.value == "" {
+		if s.Default == "" {
 			return nil
 		}
+		g.value = s.Default
 	}
 	return c.store(s, g.origin, g.value)
 }
 
 func (c *Config) store(s Setting, origin string, values ...string) error {
-	c.database.named = c.database.named || origin != "" && s.namesDatabase
+	if origin != "" && s.namesDatabase {
+		c.database.named = true
+	}
 	for _, value := range values {
 		if s.Secret {
 			c.Secrets = append(c.Secrets, value)
 		}
-		if err := s.set(c, value); err != nil && (s.Secret || s.unprintable) {
+		err := s.set(c, value)
+		if err != nil && (s.Secret || s.unprintable) {
 			return usageerr.Errorf("%s: %w", origin, err)
-		} else if err != nil {
+		}
+		if err != nil {
 			return usageerr.Errorf("%s=%q: %w", origin, value, err)
 		}
 	}

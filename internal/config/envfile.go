@@ -26,11 +26,15 @@ type envLine struct {
 	unset string // a variable that it refers to, and that has no value
 }
 
+func (line envLine) hasValue() bool { return line.Fault == nil && line.unset == "" }
+
 // readEnvFile reads the file that was named, or else .env if there is one.
 func readEnvFile(named string, env envfile.Lookup) (*envFile, error) {
 	f := &envFile{path: cmp.Or(named, ".env")}
 	// A folder named .env is usually a Python environment.
-	if info, err := os.Stat(f.path); named == "" && (os.IsNotExist(err) || err == nil && info.IsDir()) {
+	info, err := os.Stat(f.path)
+	isFolder := err == nil && info.IsDir()
+	if named == "" && (os.IsNotExist(err) || isFolder) {
 		return f, nil
 	}
 	const largest = 256 << 10
@@ -57,7 +61,7 @@ func readEnvFile(named string, env envfile.Lookup) (*envFile, error) {
 			line.Value, line.unset = envfile.Expand(line.Value, lookup)
 			line.Written, _ = envfile.Expand(line.Written, lookup)
 		}
-		if line.Fault == nil && line.unset == "" {
+		if line.hasValue() {
 			earlier[line.Name] = line.Value
 		}
 		f.lines = append(f.lines, line)
@@ -85,7 +89,8 @@ func (f *envFile) names() (names []string) {
 func (f *envFile) get(s Setting, name string) (g given, err error) {
 	for _, line := range f.lines {
 		// A missing quote or line break makes one line part of another's value.
-		if line.Name != name && (s.Group != Privacy || !strings.Contains(line.Value, name+"=")) {
+		isInValue := s.Group == Privacy && strings.Contains(line.Value, name+"=")
+		if line.Name != name && !isInValue {
 			continue
 		}
 		origin := fmt.Sprintf("%s, line %d: %s", f.path, line.Line, name)
@@ -98,7 +103,8 @@ func (f *envFile) get(s Setting, name string) (g given, err error) {
 			return g, usageerr.Errorf("%s cannot be read: %w", origin, line.Fault)
 		default:
 			earlier := g
-			if g, err = line.read(s, origin); s.Group == Privacy && earlier.origin != "" && earlier.value != g.value {
+			g, err = line.read(s, origin)
+			if s.Group == Privacy && earlier.origin != "" && earlier.value != g.value {
 				g.warning = origin + " replaces an earlier line, and does not add to it; keep one line that has everything"
 			}
 		}

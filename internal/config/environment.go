@@ -38,8 +38,10 @@ func (v variables) get(s Setting, name string) (given, error) {
 // withoutQuotes strips one pair of outer quotes, as n8n does.
 func withoutQuotes(value string) string {
 	trimmed := strings.TrimSpace(value)
-	if last := len(trimmed) - 1; last > 0 && trimmed[0] == trimmed[last] && (trimmed[0] == '"' || trimmed[0] == '\'') {
-		return trimmed[1:last]
+	for _, quote := range []string{`"`, `'`} {
+		if len(trimmed) > 1 && strings.HasPrefix(trimmed, quote) && strings.HasSuffix(trimmed, quote) {
+			return trimmed[1 : len(trimmed)-1]
+		}
 	}
 	return value
 }

@@ -47,7 +47,8 @@ func setProxy(name string) func(*Config, string) error {
 func (c *Config) passOnCloudVariables(file *envFile, env envfile.Lookup) {
 	for _, line := range file.lines {
 		isWanted := usesS3(c) && strings.HasPrefix(line.Name, "AWS_") || usesAzure(c) && strings.HasPrefix(line.Name, "AZURE_")
-		if _, isSet := env(line.Name); isWanted && !isSet && line.Fault == nil && line.unset == "" {
+		_, isSet := env(line.Name)
+		if isWanted && !isSet && line.hasValue() {
 			c.forLibraries[line.Name] = line.Value
 		}
 	}

@@ -89,7 +89,8 @@ func isSlip(name, ours string, eager bool) bool {
 		if eager {
 			allowed++
 		}
-		if slips++; smetrics.WagnerFischer(words[i], want, 1, 1, 1) > allowed && !isSwapped(words[i], want) {
+		slips++
+		if smetrics.WagnerFischer(words[i], want, 1, 1, 1) > allowed && !isSwapped(words[i], want) {
 			return false
 		}
 	}

@@ -2,7 +2,6 @@ package config
 
 import (
 	"cmp"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net/http"
@@ -91,13 +90,6 @@ func (c *Config) resolveOTLP() (err error) {
 	return nil
 }
 
-func systemRoots() *x509.CertPool {
-	if pool, err := x509.SystemCertPool(); err == nil {
-		return pool
-	}
-	return x509.NewCertPool()
-}
-
 func (c *Config) otlpEndpoint() (string, error) {
 	given, name := c.otlp.given()
 	if given == "" {
@@ -122,18 +114,14 @@ func (c *Config) otlpEndpoint() (string, error) {
 	return endpoint.String(), nil
 }
 
-func webURL(value string) (*url.URL, bool) {
-	u, err := url.Parse(value)
-	return u, err == nil && u.Hostname() != "" && (u.Scheme == "http" || u.Scheme == "https")
-}
-
 func pairs(value string) (map[string]string, error) {
 	entries, _ := list(value)
 	result := map[string]string{}
 	for i, entry := range entries {
 		name, encoded, found := strings.Cut(entry, "=")
 		decoded, err := url.PathUnescape(strings.TrimSpace(encoded))
-		if name = strings.TrimSpace(name); !found || name == "" || err != nil {
+		name = strings.TrimSpace(name)
+		if !found || name == "" || err != nil {
 			return nil, fmt.Errorf("entry %d is not name=value; write pairs such as a=1,b=two%%20words", i+1)
 		}
 		result[name] = decoded

@@ -47,7 +47,9 @@ func keyReadings(g given) []string {
 func addRedactKeys(c *Config, value string) error {
 	keys, _ := list(strings.NewReplacer(";", ",", "\n", ",", `\n`, ",").Replace(value))
 	// Words in lower case may be one key or several, and "First Name" is one.
-	if words := strings.Fields(value); len(keys) == 1 && len(words) > 1 && !strings.Contains(value, ",") && unicode.IsLower([]rune(value)[0]) {
+	words := strings.Fields(value)
+	isOnePhrase := len(keys) == 1 && len(words) > 1 && !strings.Contains(value, ",")
+	if isOnePhrase && unicode.IsLower([]rune(value)[0]) {
 		keys = append(keys, words...)
 		c.Warnings = append(c.Warnings, "REDACT_KEYS has spaces and no comma, so each word is masked as a key too; "+
 			"put commas between keys, or one after a single key")
@@ -105,7 +107,8 @@ func addRedactPattern(c *Config, value string) (err error) {
 	if c.Mapping.RedactPattern, err = regexp.Compile(value); err != nil {
 		return fmt.Errorf(`%w; write an RE2 expression, such as 'EMP-\d{6}'`, err)
 	}
-	if c.RedactPatterns = append(c.RedactPatterns, value); len(c.RedactPatterns) > 1 {
+	c.RedactPatterns = append(c.RedactPatterns, value)
+	if len(c.RedactPatterns) > 1 {
 		// The first alternative that matches wins, and a longer reading continues a shorter one.
 		longestFirst := slices.SortedStableFunc(slices.Values(c.RedactPatterns), func(a, b string) int { return len(b) - len(a) })
 		c.Mapping.RedactPattern, err = regexp.Compile("(?:" + strings.Join(longestFirst, ")|(?:") + ")")

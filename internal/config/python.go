@@ -27,7 +27,11 @@ var pythonSettings = []struct {
 func (c *Config) pythonWarnings(layers []layer) (warnings []string) {
 	for _, s := range pythonSettings {
 		g, _ := Setting{Env: env(s.name)}.find(nil, layers) // a broken line about it stops nothing
-		if on, _ := ParseBool(g.value); on || g.value != "" && !s.isSwitch {
+		isUsed := g.value != ""
+		if s.isSwitch {
+			isUsed, _ = ParseBool(g.value)
+		}
+		if isUsed {
 			warnings = append(warnings, s.name+" is a setting of the Python shipper, and is ignored; "+s.advice)
 		}
 	}

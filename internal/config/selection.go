@@ -92,7 +92,10 @@ func (c *Config) checkSelection() error {
 	if c.StartAfterID != nil && c.EndID > 0 && c.EndID <= *c.StartAfterID {
 		return usageerr.Errorf("--end-id %d is not above --start-after-id %d, which selects nothing", c.EndID, *c.StartAfterID)
 	}
-	if since, until := c.Selection.Since, c.Selection.Until; !until.At.IsZero() && !since.At.Before(until.At) || since.Age > 0 && since.Age <= until.Age {
+	since, until := c.Selection.Since, c.Selection.Until
+	timesCross := !until.At.IsZero() && !since.At.Before(until.At)
+	agesCross := since.Age > 0 && since.Age <= until.Age
+	if timesCross || agesCross {
 		return usageerr.Errorf("--since is not before --until, which selects nothing; for one day, write --since 2026-01-30 --until 2026-01-31")
 	}
 	return nil

@@ -127,7 +127,9 @@ func (s Setting) findIn(from layer, name string) (given, error) {
 // a warning, which shows no part of it.
 func (s Setting) unexpanded(g given, name, advice string) (given, error) {
 	isWhole := strings.HasPrefix(g.value, "${"+name) && strings.HasSuffix(g.value, "}")
-	if s.Secret && !isWhole && (s.verbatim || !strings.Contains(g.value, "${"+name)) {
+	hasBraces := strings.Contains(g.value, "${"+name)
+	mayBeChance := !isWhole && (s.verbatim || !hasBraces)
+	if s.Secret && mayBeChance {
 		g.warning = g.origin + " seems to refer to a variable, as ${NAME} does, " + advice
 		return g, nil
 	}

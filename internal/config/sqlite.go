@@ -41,7 +41,7 @@ func (c *Config) namesSQLite() bool {
 	if f.databaseType != "" {
 		return strings.EqualFold(f.databaseType, "sqlite")
 	}
-	return f.name != "" || f.userFolder != "" && c.api.url == ""
+	return f.name != "" || (f.userFolder != "" && c.api.url == "")
 }
 
 // find returns the file's absolute path.

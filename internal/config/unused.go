@@ -14,7 +14,9 @@ type fault struct {
 
 // putOff goes on with the setting's default, until all that decides the choice has been read.
 func (c *Config) putOff(s Setting, err error) fault {
-	c.database.named = c.database.named || s.namesDatabase
+	if s.namesDatabase {
+		c.database.named = true
+	}
 	_ = c.apply(s, given{}) // a default can always be stored
 	return fault{s, err}
 }
@@ -23,11 +25,23 @@ func (c *Config) putOff(s Setting, err error) fault {
 // headers are set.
 func (c *Config) firstThatMatters(faults []fault, hasHeaders bool) error {
 	for _, f := range faults {
-		if len(f.Env) == 0 || f.Group == Database && c.sourceUses(f.Env[0]) || f.Group == Backend && c.backendUses(f.Env[0], hasHeaders) {
+		if c.uses(f.Setting, hasHeaders) {
 			return f.err
 		}
 	}
 	return nil
+}
+
+// uses takes a setting of a source or of a backend.
+func (c *Config) uses(s Setting, hasHeaders bool) bool {
+	switch {
+	case len(s.Env) == 0: // a flag is given for this run
+		return true
+	case s.Group == Database:
+		return c.sourceUses(s.Env[0])
+	default:
+		return c.backendUses(s.Env[0], hasHeaders)
+	}
 }
 
 func (c *Config) sourceUses(name string) bool {

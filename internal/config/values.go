@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"net/url"
 	"os"
 	"slices"
 	"strconv"
@@ -168,6 +169,12 @@ func listenAddress(value string) (string, error) {
 		}
 	}
 	return "", errors.New("write a host and port, such as 127.0.0.1:9464 or :9464")
+}
+
+// webURL reads an address that begins with http:// or https://.
+func webURL(value string) (*url.URL, bool) {
+	u, err := url.Parse(value)
+	return u, err == nil && u.Hostname() != "" && (u.Scheme == "http" || u.Scheme == "https")
 }
 
 func fileContent(path string) ([]byte, error) {

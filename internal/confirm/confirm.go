@@ -89,7 +89,11 @@ func (c *Checker) NextLook() time.Time {
 		}
 	}
 	shortest := min(max(c.after/4, 100*time.Millisecond), 5*time.Second)
-	return latest(c.lastLook.Add(max(pause, shortest)), c.notBefore)
+	next := c.lastLook.Add(max(pause, shortest))
+	if next.Before(c.notBefore) {
+		return c.notBefore
+	}
+	return next
 }
 
 // Look asks about some traces, and returns a Finding for each.
@@ -111,7 +115,8 @@ func (c *Checker) Look(ctx context.Context, doubts []Doubt) []Finding {
 		case ctx.Err() != nil:
 			findings[i].Next = Wait
 		case c.asksAbout(d):
-			findings[i] = c.decide(d, c.note(d, found[d.Trace.ID.String()], err), err)
+			h := c.note(d, found[d.Trace.ID.String()], err)
+			findings[i] = c.decide(d, h, err)
 		}
 		if next := findings[i].Next; next != Wait && next != Leave {
 			delete(c.open, d.Trace.Spans[0].ID)
@@ -130,8 +135,11 @@ func (c *Checker) ask(ctx context.Context, doubts []Doubt) (map[string][]string,
 	for i, d := range doubts {
 		ids[i] = d.Trace.ID.String()
 		for _, span := range d.Trace.Spans {
-			if to = latest(to, span.Start); span.Start.Before(from) {
+			if span.Start.Before(from) {
 				from = span.Start
+			}
+			if span.Start.After(to) {
+				to = span.Start
 			}
 		}
 	}
@@ -145,7 +153,8 @@ func (c *Checker) ask(ctx context.Context, doubts []Doubt) (map[string][]string,
 		if wait == 0 {
 			wait = min(c.after/3, time.Minute)
 		}
-		c.notBefore, c.limited = time.Now().Add(min(wait, longest)), c.limited+1
+		c.notBefore = time.Now().Add(min(wait, longest))
+		c.limited++
 	}
 	return found, err
 }
@@ -162,7 +171,8 @@ func (c *Checker) note(d Doubt, found []string, lookErr error) *history {
 	}
 	for _, id := range found {
 		if !h.seen[id] {
-			h.seen[id], c.limited = true, 0 // a look that the rate limit cut short has still got somewhere
+			h.seen[id] = true
+			c.limited = 0 // a look that the rate limit cut short has still got somewhere
 		}
 	}
 	if lookErr == nil {
@@ -215,16 +225,10 @@ func (c *Checker) warnOnce(message string, err error) {
 	if c.warned[message] {
 		return
 	}
-	if c.warned[message] = true; err == nil {
+	c.warned[message] = true
+	if err == nil {
 		c.log.Warn(message)
 	} else {
 		c.log.Warn(message, "error", err.Error())
 	}
-}
-
-func latest(a, b time.Time) time.Time {
-	if b.After(a) {
-		return b
-	}
-	return a
 }

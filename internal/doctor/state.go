@@ -29,16 +29,23 @@ func (e *exam) state() *checkpoint.State {
 	default:
 		e.note("checkpoint", Passed, "at id %d", state.Cursor)
 	}
-	if backend := e.cfg.BackendID(); progress.HasStarted(state) && state.Backend != "" && backend != "" && backend != state.Backend {
+	backend := e.cfg.BackendID()
+	isOtherBackend := state.Backend != "" && backend != "" && backend != state.Backend
+	if progress.HasStarted(state) && isOtherBackend {
 		e.note("checkpoint", Warned, "%s (it was %s)", progress.BackendChange, state.Backend)
 	}
 	return state
 }
 
+func isAbsent(path string) bool {
+	_, err := os.Stat(path)
+	return os.IsNotExist(err)
+}
+
 // tryWriting writes in the folder, or in the nearest one above it, where a backfill would create it.
 func tryWriting(folder string) error {
 	existing := folder
-	for _, err := os.Stat(existing); os.IsNotExist(err) && existing != filepath.Dir(existing); _, err = os.Stat(existing) {
+	for isAbsent(existing) && existing != filepath.Dir(existing) {
 		existing = filepath.Dir(existing)
 	}
 	file, err := os.CreateTemp(existing, ".n8ntrace-doctor-")

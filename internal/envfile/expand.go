@@ -60,7 +60,8 @@ type reference struct {
 func (r reference) isCertain() bool { return r.braced || strings.Contains(r.name, "_") }
 
 func referenceAt(text string, at int) (ref reference, found bool) {
-	if text[at] != '$' || at > 0 && (text[at-1] == '$' || text[at-1] == '\\') {
+	isEscaped := at > 0 && (text[at-1] == '$' || text[at-1] == '\\')
+	if text[at] != '$' || isEscaped {
 		return ref, false
 	}
 	inner, braced := strings.CutPrefix(text[at+1:], "{")
@@ -75,7 +76,8 @@ func referenceAt(text string, at int) (ref reference, found bool) {
 		return ref, false
 	}
 	if !braced {
-		return ref, (at == 0 || !isAlphanumeric(text[at-1])) && ref.name == strings.ToUpper(ref.name)
+		startsWord := at == 0 || !isAlphanumeric(text[at-1])
+		return ref, startsWord && ref.name == strings.ToUpper(ref.name)
 	}
 	tail, closed := untilBrace(rest)
 	ref.end += len(tail) + len("}")

@@ -5,7 +5,9 @@ import (
 	"bytes"
 	"crypto/tls"
 	"encoding/base64"
+	"errors"
 	"net/http"
+	"net/url"
 	"strconv"
 	"strings"
 	"time"
@@ -21,6 +23,27 @@ func NewTransport(tlsConfig *tls.Config, connections int) *http.Transport {
 	// Without pings, an HTTP/2 connection that has gone silent would be used for every retry.
 	transport.HTTP2 = &http.HTTP2Config{SendPingTimeout: 15 * time.Second, PingTimeout: 15 * time.Second}
 	return transport
+}
+
+// New returns a client that follows no redirect, which would carry credentials to wherever it points.
+func New(transport http.RoundTripper) *http.Client {
+	return &http.Client{
+		Transport:     transport,
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+}
+
+// WithoutURL takes the address out of a request's error, as it may hold a signature.
+func WithoutURL(err error) error {
+	if urlErr, ok := errors.AsType[*url.Error](err); ok {
+		return urlErr.Err
+	}
+	return err
+}
+
+// IsBusyOrDown reports whether a status says that the same request may succeed later.
+func IsBusyOrDown(status int) bool {
+	return status == http.StatusRequestTimeout || status == http.StatusTooManyRequests || status >= http.StatusInternalServerError
 }
 
 // RetryAfter reads the header in either of its forms, and returns 0 if there is none.

@@ -27,10 +27,7 @@ type Client struct {
 // New returns a Client that sends the headers, which hold the keys, to the host alone.
 func New(host string, headers map[string]string, tlsConfig *tls.Config) *Client {
 	const connections = 8
-	return &Client{host: host, headers: headers, http: &http.Client{
-		Transport:     httpclient.NewTransport(tlsConfig, connections),
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}}
+	return &Client{host: host, headers: headers, http: httpclient.New(httpclient.NewTransport(tlsConfig, connections))}
 }
 
 // StatusError is an answer other than success.
@@ -85,10 +82,8 @@ func (c *Client) call(ctx context.Context, method, path string, body, reply any)
 
 func (c *Client) do(request *http.Request) (code int, body []byte, err error) {
 	response, err := c.http.Do(request)
-	if urlErr := new(url.Error); errors.As(err, &urlErr) {
-		return 0, nil, urlErr.Err // the URL may be signed
-	} else if err != nil {
-		return 0, nil, err
+	if err != nil {
+		return 0, nil, httpclient.WithoutURL(err)
 	}
 	defer response.Body.Close()
 	const longest = 256 << 20

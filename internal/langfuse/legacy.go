@@ -47,7 +47,8 @@ func (r *Reader) listLegacy(ctx context.Context, traceIDs []string) (rows []row,
 			for _, observation := range p.Data {
 				rows = append(rows, row{ID: observation.ID, TraceID: traceID})
 			}
-			if more = len(p.Data) == limit; p.Meta.TotalPages != nil {
+			more = len(p.Data) == limit
+			if p.Meta.TotalPages != nil {
 				more = len(p.Data) > 0 && number < *p.Meta.TotalPages
 			}
 		}

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/n8ntrace/n8ntrace/internal/httpclient"
 	"github.com/n8ntrace/n8ntrace/internal/retrywait"
 )
 
@@ -117,8 +118,10 @@ func (r *Reader) listCurrent(ctx context.Context, traceIDs []string, w window) (
 			asked = traceIDs[:min(len(traceIDs), r.tracesPerRead)]
 		}
 		found, err := narrowing(w, func(w window) ([]row, error) { return r.followCursor(ctx, asked, w) })
-		switch code := Status(err).Code; {
-		case (code == http.StatusRequestURITooLong || code == http.StatusRequestHeaderFieldsTooLarge) && len(asked) > 1 && !r.unfiltered:
+		code := Status(err).Code
+		isTooLong := code == http.StatusRequestURITooLong || code == http.StatusRequestHeaderFieldsTooLarge
+		switch {
+		case isTooLong && len(asked) > 1 && !r.unfiltered:
 			r.tracesPerRead = len(asked) / 2
 		case code == http.StatusBadRequest && !r.unfiltered:
 			r.unfiltered = true
@@ -192,6 +195,8 @@ func (r *Reader) get(ctx context.Context, path string, query url.Values) (p page
 // MayPass tells a read API that is down or busy from one that is missing or refuses us, which is not worth a wait.
 func MayPass(err error) bool {
 	code := Status(err).Code
-	return code == 0 && !errors.Is(err, ErrNotLangfuse) || code == http.StatusTooManyRequests || code == http.StatusRequestTimeout ||
-		code >= http.StatusInternalServerError && code != http.StatusNotImplemented
+	if code == 0 {
+		return !errors.Is(err, ErrNotLangfuse)
+	}
+	return httpclient.IsBusyOrDown(code) && code != http.StatusNotImplemented
 }

@@ -58,7 +58,8 @@ func (u *Uploader) Attach(ctx context.Context, traces []*models.Trace) ([]Counts
 		jobs[i], ordered = findJobs(trace)
 		for _, j := range ordered {
 			group.Go(func() error {
-				if j.token, j.failure = u.upload(ctx, j); j.failure != nil && storage.IsUnavailable(j.failure.err) {
+				j.token, j.failure = u.upload(ctx, j)
+				if j.failure != nil && storage.IsUnavailable(j.failure.err) {
 					return j.failure.err
 				}
 				return nil
@@ -122,7 +123,8 @@ func attachTo(span *models.Span, jobs map[fileKey]*job) {
 				continue
 			}
 			text.WriteString(payload.Text[done:file.Start])
-			if done = file.End; file.InText {
+			done = file.End
+			if file.InText {
 				text.WriteString(j.token)
 			} else {
 				text.WriteString(`"` + j.token + `"`)
