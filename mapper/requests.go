@@ -14,9 +14,13 @@ type request struct {
 	tokens.Endpoint
 	// fetches is set for a request that only reads. It makes no call, but can bring back one that ran in the background.
 	fetches bool
+	// onlyComputes is set for code that is known, and makes no request.
+	onlyComputes bool
 	// body is an HTTP request's JSON, up to where an expression breaks it. It is whole when it has none.
 	body  models.Value
 	whole bool
+	// textField is where an HTTP request puts a reply that is text, if the node names a place.
+	textField string
 }
 
 // request reads the node's parameters on first use.
@@ -32,10 +36,7 @@ func readRequest(n *node) *request {
 	case n.kind.http:
 		return httpRequest(n.Parameters)
 	case n.kind.calls == runsCode:
-		if strings.Contains(codeOf(n), "/executions") { // it asks n8n for other executions
-			return &request{Endpoint: tokens.Endpoint{Purpose: tokens.KeepsRecords}}
-		}
-		return &request{}
+		return codeRequest(codeOf(n))
 	default:
 		return &request{Endpoint: operationOf(n)}
 	}
@@ -52,6 +53,7 @@ func httpRequest(parameters models.Value) *request {
 	if r.Provider == "" {
 		r.Provider = tokens.ProviderIn(parameters.Get("nodeCredentialType").Text())
 	}
+	r.textField = parameters.Get("options").Get("response").Get("response").Get("outputPropertyName").Text()
 	if r.fetches {
 		return r
 	}
@@ -68,6 +70,8 @@ var (
 	keptResources = []string{"file", "fileSearch", "conversation", "vectorStore", "model"}
 	// keepingOperations are how the operations begin that read or manage what is stored.
 	keepingOperations = []string{"get", "list", "read", "select", "download", "upload", "update", "upsert", "insert", "delete", "remove"}
+	// modelResults are what a community node can "get" only by running a model.
+	modelResults = []string{"Completion", "Embedding", "Answer"}
 )
 
 // modelOperations are the operations of providers' nodes that are no chat. An empty field matches all.
@@ -91,7 +95,7 @@ func operationOf(n *node) tokens.Endpoint {
 	isVendors := n.kind.calls == callsDirect
 	e := tokens.Endpoint{Provider: n.kind.provider}
 	switch {
-	case slices.ContainsFunc(keepingOperations, func(prefix string) bool { return strings.HasPrefix(operation, prefix) }),
+	case isKeepingOperation(operation),
 		isVendors && (slices.Contains(keptResources, resource) || resource == "search" || resource == "assistant" && operation == "create"):
 		e.Purpose = tokens.KeepsRecords
 		return e
@@ -111,6 +115,13 @@ func operationOf(n *node) tokens.Endpoint {
 	return e
 }
 
+func isKeepingOperation(operation string) bool {
+	if strings.HasPrefix(operation, "get") && containsAny(operation, modelResults) {
+		return false
+	}
+	return slices.ContainsFunc(keepingOperations, func(prefix string) bool { return strings.HasPrefix(operation, prefix) })
+}
+
 // shows reports whether counts with so much evidence show that this request made a call.
 func (r *request) shows(evidence tokens.Evidence) bool {
 	switch {
@@ -120,8 +131,10 @@ func (r *request) shows(evidence tokens.Evidence) bool {
 		return true
 	case r.Purpose == tokens.UnknownPurpose, r.Provider != "", r.hasPrompt():
 		return evidence >= tokens.WithModel
-	default:
+	case r.Searches:
 		return evidence >= tokens.WithText
+	default:
+		return evidence >= tokens.Declared
 	}
 }
 
@@ -131,20 +144,3 @@ func (r *request) hasPrompt() bool {
 
 // runsModel reports whether the request is known to be a model call, whatever came back.
 func (r *request) runsModel() bool { return r.Purpose == tokens.RunsModel && !r.fetches }
-
-func codeOf(n *node) string {
-	return jsondoc.First(n.Parameters.Get("jsCode"), n.Parameters.Get("pythonCode"), n.Parameters.Get("functionCode")).Text()
-}
-
-// requestCalls are the ways in which a Code node reaches a provider.
-var requestCalls = []string{
-	"httpRequest", "helpers.request", "https.request(", "http.request(", "fetch(", "axios", "requests.post(", "httpx", "urlopen(",
-	"completions.create(", "messages.create(", "responses.create(", "embeddings.create(",
-	".invoke(", "generateContent(", "generate_content(", "generateText(",
-}
-
-// onlyComputes reports whether a node's code is known, and makes no request.
-func onlyComputes(n *node) bool {
-	code := codeOf(n)
-	return code != "" && !slices.ContainsFunc(requestCalls, func(call string) bool { return strings.Contains(code, call) })
-}

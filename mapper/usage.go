@@ -16,7 +16,7 @@ type modelUsage struct {
 
 // A usageKey identifies usage well enough to know it again in a later node's output.
 type usageKey struct {
-	counts     [2]int64
+	counts     tokens.Counts
 	responseID string
 }
 
@@ -26,11 +26,12 @@ type usageReader struct {
 	finder tokens.Finder
 
 	// unread has the runs whose usage has not been noted. It matters only once another's may be a copy.
-	unread    []*run
-	seen      map[usageKey][]*node
-	reporters []*node         // the nodes in whose output any usage was seen
-	silent    map[*node]bool  // the nodes that may have made a call, and reported none
-	started   map[string]bool // the ids of calls that run in the background
+	unread  []*run
+	seen    map[usageKey][]*node
+	shown   map[*node]tokens.Counts // the sum of each node's items, for the nodes that had any usage
+	charged tokens.Counts           // the sum of all calls so far
+	silent  map[*node]bool          // the nodes that may have made a call, and reported none
+	started map[string]bool         // the ids of calls that run in the background
 }
 
 // own returns the usage of the calls that a run made, by model.
@@ -39,16 +40,30 @@ func (u *usageReader) own(r *run) []modelUsage {
 		u.unread = append(u.unread, r)
 		return nil
 	}
-	if r.link == modelLink {
-		return u.ofModelNode(r)
-	}
 	var usages []modelUsage
+	if r.link == modelLink {
+		usages = u.ofModelNode(r)
+	} else {
+		usages = u.ofOtherNode(r)
+	}
+	for i := range usages {
+		u.charged = u.charged.Plus(usages[i].Stated)
+	}
+	return usages
+}
+
+// ofOtherNode returns the usage of a run whose output may hold copies.
+func (u *usageReader) ofOtherNode(r *run) (usages []modelUsage) {
 	for _, call := range u.calls(r) {
 		usages = u.addByModel(usages, call)
 	}
 	if summed, ok := tokens.Read(r.Metadata.Get("tokenUsage")); ok {
+		if len(usages) == 0 {
+			u.noteItem(r.node, summed)
+		} else {
+			u.note(r.node, summed)
+		}
 		usages = withEarlierRounds(usages, summed)
-		u.note(r.node, summed)
 	}
 
 	var total tokens.Report // a later node may show the sum
@@ -70,7 +85,8 @@ func (u *usageReader) ofModelNode(r *run) (usages []modelUsage) {
 			usages = u.addByModel(usages, reportedCall{found, item})
 		}
 	}
-	if u.unread = append(u.unread, r); len(usages) == 0 {
+	u.unread = append(u.unread, r)
+	if len(usages) == 0 {
 		put(&u.silent, r.node, true)
 	}
 	return usages
@@ -103,7 +119,7 @@ func (u *usageReader) calls(r *run) (calls []reportedCall) {
 		}
 		call := reportedCall{found, item}
 		isOwn := u.isOwn(r, call)
-		u.note(r.node, found)
+		u.noteItem(r.node, found)
 
 		earlier, sameID := byID[found.ResponseID]
 		if !sameID {
@@ -126,14 +142,14 @@ func (u *usageReader) calls(r *run) (calls []reportedCall) {
 
 // continues reports whether two items are chunks of one call, or the same reply twice.
 func (c reportedCall) continues(earlier reportedCall, streams bool) bool {
-	sameInput := c.Stated[0] == earlier.Stated[0] || !c.Input.Known
+	sameInput := c.Stated.Input == earlier.Stated.Input || !c.Input.Known
 	switch {
 	case c.ResponseID != earlier.ResponseID:
 		return false
 	case c.ResponseID != "":
 		return sameInput || streams
 	default:
-		return streams && sameInput && c.Stated[1] >= earlier.Stated[1] && pairedItem(c.item) == pairedItem(earlier.item)
+		return streams && sameInput && c.Stated.Output >= earlier.Stated.Output && pairedItem(c.item) == pairedItem(earlier.item)
 	}
 }
 
@@ -145,17 +161,28 @@ func pairedItem(item models.Value) int64 {
 }
 
 func (u *usageReader) inItem(r *run, json models.Value) (tokens.Report, bool) {
-	found, ok := u.finder.InItem(json)
-	if ok || r.node.kind.calls != callsDirect || !r.node.request().shows(tokens.InReply) {
+	if r.node.kind.calls != callsDirect {
+		return u.finder.InItem(json)
+	}
+	request := r.node.request()
+	mayCall := request.shows(tokens.InReply)
+	if id := tokens.Started(tokens.Body(json)); id != "" { // any counts that it has are not yet the last
+		if mayCall {
+			put(&u.started, id, true)
+		}
+		return tokens.Report{}, false
+	}
+	if found, ok := u.finder.InItem(json); ok || !mayCall {
 		return found, ok
 	}
-	if id := tokens.Started(tokens.Body(json)); id != "" {
-		put(&u.started, id, true)
+	switch body := jsondoc.First(json.Get(request.textField), json.Get("data"), json.Get("body"), json.Get("response")); {
+	case body.IsString() && u.spend(jsondoc.Size(body)):
+		return tokens.InText(body.Text())
+	case body.IsArray() && request.Streams && u.spend(body.Len()):
+		return tokens.InChunks(body)
+	default:
+		return tokens.Report{}, false
 	}
-	if text := tokens.BodyText(json); text.Exists() && u.spend(jsondoc.Size(text)) {
-		return tokens.InText(text.Text())
-	}
-	return found, false
 }
 
 // isOwn decides by the request and the reply, and by what earlier nodes reported.
@@ -180,14 +207,38 @@ func (u *usageReader) isOwn(r *run, call reportedCall) bool {
 	case answered && !keepsInput, r.node.kind.messagesAgent:
 		// Two calls can have the same counts, but not the same id.
 		return call.ResponseID == "" || !slices.ContainsFunc(withID, isUpstream)
-	case r.node.kind.calls == runsCode && onlyComputes(r.node):
+	case r.node.request().onlyComputes:
 		// Code can read any node's output, and sum or reshape it. It stands in for a call only where nothing else does.
-		return !slices.ContainsFunc(u.reporters, isOther) && u.followsSilentNode(upstream)
+		return !u.anotherShowedUsage(r.node) && u.followsSilentNode(upstream)
 	case call.ResponseID != "" && slices.ContainsFunc(withID, isOther):
 		return false
+	case call.ResponseID != "" && call.Evidence == tokens.InReply && !keepsInput:
+		return !slices.ContainsFunc(withID, isUpstream)
 	default:
-		return !slices.ContainsFunc(u.seen[usageKey{counts: call.Stated}], isUpstream)
+		return !slices.ContainsFunc(u.seen[usageKey{counts: call.Stated}], isUpstream) && !u.isSum(call.Stated, r.node, upstream)
 	}
+}
+
+func (u *usageReader) anotherShowedUsage(n *node) bool {
+	for other := range u.shown {
+		if other != n {
+			return true
+		}
+	}
+	return false
+}
+
+// isSum reports whether a node's counts add up what an earlier node showed, or all the calls before it.
+func (u *usageReader) isSum(counts tokens.Counts, n *node, upstream map[*node]bool) bool {
+	equals := func(sum tokens.Counts) bool {
+		return counts == sum || counts == tokens.Counts{Input: sum.Input + sum.Output}
+	}
+	for other, sum := range u.shown {
+		if other != n && upstream[other] && (equals(sum) || equals(u.charged)) {
+			return true
+		}
+	}
+	return false
 }
 
 func (u *usageReader) followsSilentNode(upstream map[*node]bool) bool {
@@ -203,7 +254,7 @@ func (u *usageReader) readUnread() {
 	for _, r := range u.unread {
 		for item := range u.items(r.Output) {
 			if found, ok := u.finder.InItem(item.Get("json")); ok {
-				u.note(r.node, found)
+				u.noteItem(r.node, found)
 			}
 		}
 	}
@@ -216,9 +267,12 @@ func (u *usageReader) note(n *node, found tokens.Report) {
 			put(&u.seen, key, append(nodes, n))
 		}
 	}
-	if !slices.Contains(u.reporters, n) {
-		u.reporters = append(u.reporters, n)
-	}
+}
+
+// noteItem also adds the usage to the sum of the node's items.
+func (u *usageReader) noteItem(n *node, found tokens.Report) {
+	u.note(n, found)
+	put(&u.shown, n, u.shown[n].Plus(found.Stated))
 }
 
 // addByModel adds a call to its model's usage. Each further model costs a span, so past a limit it goes to the last.
@@ -244,7 +298,7 @@ func withEarlierRounds(usages []modelUsage, summed tokens.Report) []modelUsage {
 	}
 	input, output := summed.Input.N, summed.Output.N
 	for i := range usages {
-		input, output = input-usages[i].Stated[0], output-usages[i].Stated[1]
+		input, output = input-usages[i].Stated.Input, output-usages[i].Stated.Output
 	}
 	if input > 0 || output > 0 {
 		var rest tokens.Report

@@ -297,3 +297,106 @@ func TestModelNames(t *testing.T) {
 	Equal(t, "sampling without client settings", mapRow(t, N8N2, 4).span("OpenAI Chat Model").Call.Parameters, `{"max_tokens":800,"temperature":0.4}`)
 	Equal(t, "sampling without -1", mapRow(t, N8N1, 12).span("Anthropic Chat Model").Call.Parameters, `{"max_tokens":900,"temperature":1}`)
 }
+
+func TestAnAddressIsReadThroughItsExpressions(t *testing.T) {
+	for url, want := range map[string]string{
+		"={{ 'https://api.groq.com/openai/v1/' + $json.path }}":                  "groq",
+		"={{ `https://${$json.name}.openai.azure.com/openai/v1/responses` }}":    "azure.ai.openai",
+		"={{ $json.fast ? 'https://api.groq.com/a' : 'https://api.x.ai/b' }}":    "openai",
+		"={{ $('Log/usage').item.json.base + $json.path }}":                      "openai",
+		"https://gateway.ai.cloudflare.com/v1/account/xai/groq/chat/completions": "groq",
+		"={{ $env.API + '/usage/days' }}":                                        "",
+		"https://n8n.example/webhook/v1/chat/completions":                        "",
+		"https://api.openai.com/v1/chat/completions/chatcmpl-1":                  "",
+	} {
+		var provider string
+		if call := mapMade(t, NewWorkflow().Node("N", Base+"httpRequest", post(url)).Run("N", Out(response("a")))).span("N").Call; call != nil {
+			provider = call.Provider
+		}
+		Equal(t, url, provider, want)
+	}
+}
+
+func TestCodeIsChargedByTheAddressesInIt(t *testing.T) {
+	for code, want := range map[string]string{
+		"await fetch('https://api.groq.com/openai/v1/chat/completions')":                "7/1/8 groq",
+		"await fetch('https://api.openai.com/v1/organization/usage/completions?day=1')": "",
+		"await fetch(`${$env.API}/billing`)":                                            "",
+		"await fetch('https://gateway.example/ask'); fetch('https://a.example/logs')":   "7/1/8 ",
+		"await fetch(base + '/chat/completions'); fetch('https://a.example/logs')":      "7/1/8 ",
+		"await ai.responses.create(ask); fetch('https://a.example/logs')":               "7/1/8 ",
+	} {
+		m := mapMade(t, NewWorkflow().Node("N", Base+"code", Obj{"parameters": Obj{"jsCode": code}}).Run("N", Out(declared(7, 1))))
+		got := m.charges()["N#0"]
+		if got != "" {
+			got += " " + m.span("N").Call.Provider
+		}
+		Equal(t, code, got, want)
+	}
+}
+
+func declared(input, output int) Obj { return Obj{"tokenUsage": Obj{"input": input, "output": output}} }
+
+func TestASumOfEarlierCallsIsNoCall(t *testing.T) {
+	for name, c := range map[string]struct {
+		output Obj
+		want   string
+	}{
+		"of both nodes":               {declared(30, 15), ""},
+		"of one node's runs":          {declared(20, 10), ""},
+		"as a total alone":            {Obj{"tokenUsage": Obj{"total": 45}}, ""},
+		"other counts":                {declared(31, 15), "31/15/46"},
+		"another total alone":         {Obj{"tokenUsage": Obj{"total": 44}}, "0/0/44"},
+		"equal counts in a new reply": {response("d"), "10/5/15"},
+	} {
+		m := mapMade(t, NewWorkflow().Node("A", Base+"httpRequest").Node("B", Base+"httpRequest").Node("N", "acme.meter").
+			Run("A", Out(response("a"))).Run("A", Out(response("b"))).Run("B", From("A", 1), Out(response("c"))).Run("N", From("B", 0), Out(c.output)))
+		Equal(t, name, m.charges()["N#0"], c.want)
+	}
+}
+
+func TestABatchIsChargedWhenItHasEnded(t *testing.T) {
+	batch := func(status string, input int) Obj {
+		return Out(Obj{"id": "b", "status": status, "model": "m", "usage": Obj{"input_tokens": input, "output_tokens": 0}})
+	}
+	m := mapMade(t, NewWorkflow().Node("Start", Base+"httpRequest", post("https://api.openai.com/v1/batches")).
+		Node("Poll", Base+"httpRequest", Obj{"parameters": Obj{"url": "=https://api.openai.com/v1/batches/{{ $json.id }}"}}).
+		Run("Start", batch("validating", 0)).Run("Poll", From("Start", 0), batch("in_progress", 20)).Run("Poll", From("Poll", 0), batch("completed", 50)))
+	Equal(t, "charges", m.charges(), map[string]string{"Poll#1": "50/0/50"})
+}
+
+func TestRepliesInRarerPlaces(t *testing.T) {
+	chunk := func(output int) Obj {
+		return Obj{"candidates": []Obj{{}}, "usageMetadata": Obj{"promptTokenCount": 10, "candidatesTokenCount": output}}
+	}
+	ownField := Obj{"method": "POST", "url": "https://a.example/ask", "options": Decode(`{"response":{"response":{"outputPropertyName":"raw"}}}`)}
+	for name, c := range map[string]struct {
+		nodeType     string
+		node, output Obj
+		want         string
+	}{
+		"chunks in a full response": {Base + "httpRequest", post("https://a.example/m:streamGenerateContent"), Obj{"statusCode": 200, "body": []Obj{chunk(1), chunk(5)}}, "10/5/15"},
+		"text in a named field":     {Base + "httpRequest", Obj{"parameters": ownField}, Obj{"raw": "data: " + JSON(response("a"))}, "10/5/15"},
+		"a prompt that was cached":  {Base + "httpRequest", post("http://box/api/chat"), Obj{"done": true, "eval_count": 5}, "0/5/5"},
+		"rows that a query found":   {Base + "httpRequest", post("https://a.example/query"), Obj{"documents": []Obj{declared(10, 5)}}, ""},
+		"the answer to a query":     {Base + "httpRequest", post("https://a.example/query"), Obj{"answer": "B", "meta": declared(10, 5)}, "10/5/15"},
+		"a node that gets one":      {"acme.llm", Obj{"parameters": Obj{"operation": "getCompletion"}}, response("a"), "10/5/15"},
+	} {
+		Equal(t, name, mapMade(t, NewWorkflow().Node("N", c.nodeType, c.node).Run("N", Out(c.output))).charges()["N#0"], c.want)
+	}
+}
+
+func TestDifysPriceIsACostInDollarsOnly(t *testing.T) {
+	for price, want := range map[[2]string]models.Cost{
+		{"0.25", "USD"}: {USD: 0.25, Origin: models.CostStated}, {"0.25", "RMB"}: {}, {"0", "USD"}: {},
+	} {
+		reply := Obj{"answer": "B", "metadata": Obj{"usage": Obj{"prompt_tokens": 10, "total_price": price[0], "currency": price[1]}}}
+		call := mapMade(t, NewWorkflow().Node("N", Base+"httpRequest", post("https://a.example/v1/chat-messages")).Run("N", Out(reply))).span("N").Call
+		Equal(t, fmt.Sprint(price), []any{call.Provider, call.Cost}, []any{"dify", want})
+	}
+}
+
+func TestAProvidersNameThatEndsLikeAnother(t *testing.T) {
+	m := mapMade(t, NewWorkflow().Node("N", "acme.watsonxAi").Run("N", Out(response("a"))))
+	Equal(t, "provider", m.span("N").Call.Provider, "ibm.watsonx.ai")
+}

@@ -35,6 +35,7 @@ type Endpoint struct {
 	Model     string // where the path names it
 	Operation string // empty for a chat
 	Streams   bool
+	Searches  bool // it may answer a question, or just find stored rows
 }
 
 // modelPaths are how the paths that run a model end, in lower case. The first that matches counts.
@@ -74,11 +75,13 @@ var modelPaths = []struct {
 	{suffix: "/rerank", operation: Rerank, common: true},
 }
 
-// recordSegments are the parts of a path that show it to store or report calls. A webhook is another workflow's, whose
-// own execution has the call.
+// searchEndings are the last parts of the paths at which a POST may only read.
+var searchEndings = []string{"query", "search", "find", "findone", "filter", "list", "select", "aggregate", "sql", "rows", "get"}
+
+// recordSegments are the parts of a path that show it to store or report calls.
 var recordSegments = []string{
 	"ledger", "billing", "cost", "costs", "spend", "log", "logs", "analytics", "metrics", "stats", "report", "reports", "records",
-	"history", "executions", "traces", "observations", "ingestion", "graphql", "_search", "cancel", "webhook", "webhook-test",
+	"history", "executions", "traces", "observations", "ingestion", "graphql", "_search", "cancel",
 }
 
 // EndpointAt reads a URL. Where n8n computes a part, the URL has {{the expression}} in its place.
@@ -91,8 +94,17 @@ func EndpointAt(url string) Endpoint {
 	host, path, _ := strings.Cut(url, "/")
 	path = strings.TrimSuffix("/"+path, "/")
 	lower := strings.ToLower(path)
+	host = strings.ToLower(host[strings.LastIndexByte(host, '@')+1:])
 
-	e := Endpoint{Provider: providerAt(strings.ToLower(host[strings.LastIndexByte(host, '@')+1:])), Streams: strings.Contains(lower, "stream")}
+	e := Endpoint{
+		Provider: providerAt(host, lower),
+		Streams:  strings.Contains(lower, "stream"),
+		Searches: slices.Contains(searchEndings, lower[strings.LastIndexByte(lower, '/')+1:]),
+	}
+	if isWebhook(lower) { // it is another workflow's, whose own execution has the call
+		e.Purpose = KeepsRecords
+		return e
+	}
 	keeps := keepsRecords(lower)
 	for _, p := range modelPaths {
 		if strings.HasSuffix(lower, p.suffix) && (!p.common || e.Provider != "" && !keeps) {
@@ -105,25 +117,10 @@ func EndpointAt(url string) Endpoint {
 		e.Purpose, e.Model = RunsModel, modelIn(path)
 	case keeps:
 		e.Purpose = KeepsRecords
-	case url != "" && url != computed:
+	case strings.Trim(url, computed) != "":
 		e.Purpose = OtherPurpose
 	}
 	return e
-}
-
-// computed stands for what an expression gave.
-const computed = "*"
-
-func withoutExpressions(template string) string {
-	var out strings.Builder
-	for {
-		literal, rest, found := strings.Cut(template, "{{")
-		if out.WriteString(literal); !found {
-			return out.String()
-		}
-		out.WriteString(computed)
-		_, template, _ = strings.Cut(rest, "}}")
-	}
 }
 
 func keepsRecords(path string) bool {
@@ -132,7 +129,13 @@ func keepsRecords(path string) bool {
 			return true
 		}
 	}
-	return strings.Contains(path, "/rest/v1/") // a table, through PostgREST
+	isTable := strings.Contains(path, "/rest/v1/") // through PostgREST
+	isStoredCall := strings.Contains(path, "/v1/chat/completions/")
+	return isTable || isStoredCall
+}
+
+func isWebhook(path string) bool {
+	return strings.Contains(path+"/", "/webhook/") || strings.Contains(path+"/", "/webhook-test/")
 }
 
 // modelIn returns the model that Google's, Amazon's, Azure's or Cloudflare's paths name.

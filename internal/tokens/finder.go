@@ -28,8 +28,7 @@ func (f *Finder) InItem(json models.Value) (r Report, ok bool) {
 	if json.Len() == 0 {
 		return r, false
 	}
-	if r, ok = Read(json.Get("tokenUsage")); ok {
-		r.Model = ModelOf(json)
+	if r, ok = readDeclared(json, json.Get("tokenUsage")); ok {
 		return r, true
 	}
 	if r, ok = Read(json.Get("tokenUsageEstimate")); ok {
@@ -38,17 +37,30 @@ func (f *Finder) InItem(json models.Value) (r Report, ok bool) {
 	}
 	reply, inReply := Report{}, false
 	if f.replies.in(json, replyKeys...) {
-		if reply, inReply = InProviderReply(Body(json)); reply.Evidence > Bare {
+		reply, inReply = inProviderReply(Body(json))
+		if reply.Evidence > Bare {
 			return reply, true
 		}
 	}
 	if f.nested.in(json, "tokenUsage") {
-		if r, ok = Read(f.tokenUsage(json, 0)); ok {
-			r.Model = ModelOf(json)
+		if r, ok = readDeclared(json, f.tokenUsage(json, 0)); ok {
 			return r, true
 		}
 	}
 	return reply, inReply
+}
+
+// readDeclared reads a tokenUsage object, and what the item that holds it says of the call.
+func readDeclared(json, usage models.Value) (Report, bool) {
+	r, ok := Read(usage)
+	if !ok {
+		return r, false
+	}
+	r.Model = modelOf(json)
+	if hasAnswerText(Body(json)) {
+		r.Evidence = WithText
+	}
+	return r, true
 }
 
 // tokenUsage returns the first tokenUsage at any depth. Each container is searched once for the whole execution,

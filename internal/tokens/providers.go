@@ -14,7 +14,7 @@ type provider struct {
 	hosts []string
 }
 
-// providers is in order of precedence, so that "azureopenai" is not taken for "openai".
+// providers is in order of precedence, so that "azureopenai" is not taken for "openai", nor "watsonxai" for "xai".
 var providers = []provider{
 	{"azure.ai.openai", []string{"azureopenai", "azure-openai"}, []string{"openai.azure.com", "cognitiveservices.azure.com", "api.cognitive.microsoft.com"}},
 	{"azure.ai.inference", nil, []string{"services.ai.azure.com", "models.ai.azure.com", "inference.ai.azure.com", "models.github.ai"}},
@@ -30,7 +30,6 @@ var providers = []provider{
 	{"openrouter", []string{"openrouter"}, []string{"openrouter.ai"}},
 	{"aws.bedrock", []string{"bedrock"}, []string{"bedrock*.amazonaws.com", "bedrock*.api.aws"}},
 	{"huggingface", []string{"huggingface"}, []string{"huggingface.co", "huggingface.cloud"}},
-	{"x_ai", []string{"xai"}, []string{"api.x.ai"}},
 	{"perplexity", []string{"perplexity"}, []string{"api.perplexity.ai"}},
 	{"moonshot_ai", []string{"moonshot"}, []string{"api.moonshot.ai", "api.moonshot.cn"}},
 	{"alibaba", []string{"langchain.alibabacloud", "chatalibabacloud", "dashscope"}, []string{"dashscope*.aliyuncs.com"}},
@@ -51,6 +50,7 @@ var providers = []provider{
 	{"jina", nil, []string{"api.jina.ai"}},
 	{"replicate", nil, []string{"api.replicate.com"}},
 	{"limescape", []string{"limescape"}, nil},
+	{"x_ai", []string{"xai"}, []string{"api.x.ai"}},
 }
 
 // ProviderIn returns the provider that the name of a node type or a credential mentions, or "".
@@ -79,9 +79,14 @@ func ProviderNamed(name string) string {
 	}
 }
 
-// providerAt takes a host in lower case, with or without its port.
-func providerAt(hostPort string) string {
+// providerAt takes a host, with or without its port, and a path. Both are in lower case.
+func providerAt(hostPort, path string) string {
 	host, _, _ := strings.Cut(hostPort, ":")
+	if host == "gateway.ai.cloudflare.com" { // its paths are /v1/ACCOUNT/GATEWAY/PROVIDER/...
+		if segments := strings.SplitN(path, "/", 6); len(segments) > 4 {
+			return ProviderIn(segments[4])
+		}
+	}
 	for _, p := range providers {
 		for _, pattern := range p.hosts {
 			if matchesHost(pattern, host) || matchesHost(pattern, hostPort) {

@@ -19,7 +19,7 @@ var places = []struct {
 	{[]string{"usage_metadata"}, providerSpellings, ""},
 	{[]string{"meta", "billed_units"}, providerSpellings, "cohere"},
 	{[]string{"x_groq", "usage"}, providerSpellings, "groq"},
-	{[]string{"metadata", "usage"}, providerSpellings, ""}, // Dify
+	{[]string{"metadata", "usage"}, providerSpellings, "dify"},
 	{nil, looseSpellings, ""},
 	{[]string{"results"}, looseSpellings, ""},
 	{[]string{"metrics"}, looseSpellings, ""},
@@ -42,8 +42,8 @@ func Body(json models.Value) models.Value {
 	return json
 }
 
-// InProviderReply returns the usage in a provider's reply.
-func InProviderReply(reply models.Value) (Report, bool) {
+// inProviderReply returns the usage in a provider's reply.
+func inProviderReply(reply models.Value) (Report, bool) {
 	if r, ok := inBareReply(reply); ok {
 		return r, true
 	}
@@ -69,19 +69,20 @@ func inBareReply(reply models.Value) (Report, bool) {
 	case reply.Get("output").Get("message").Exists() && r.Provider == "":
 		r.Provider = "aws.bedrock"
 	}
-	r.Model = ModelOf(reply)
+	r.Model = modelOf(reply)
 	r.ResponseID = jsondoc.First(reply.Get("id"), reply.Get("responseId"), reply.Get("response_id")).Text()
-	if r.Embedding = hasEmbeddings(reply); r.Embedding && !r.Input.Known {
+	r.Embedding = hasEmbeddings(reply)
+	if r.Embedding && !r.Input.Known {
 		r.Input = r.Total
 	}
-	if r.Input.Known {
+	if r.Input.Known || r.Output.Known { // Ollama leaves out the count of a prompt that it had cached
 		r.Evidence = evidenceIn(reply, r)
 	}
 	return r, true
 }
 
-// ModelOf returns the model that a reply names.
-func ModelOf(reply models.Value) string {
+// modelOf returns the model that a reply names.
+func modelOf(reply models.Value) string {
 	return jsondoc.First(reply.Get("model"), reply.Get("modelVersion"), reply.Get("model_version"), reply.Get("model_id")).Text()
 }
 
@@ -112,7 +113,7 @@ func replyCounts(reply models.Value) (Report, bool) {
 		}
 		r.Input = r.Input.Plus(n)
 	}
-	r.Total, r.Stated[0] = r.Input, r.Input.N
+	r.Total, r.Stated.Input = r.Input, r.Input.N
 	return r, r.Input.Known
 }
 
@@ -136,7 +137,7 @@ func evidenceIn(reply models.Value, r Report) Evidence {
 	case r.Embedding, reply.Get("message").Get("role").Exists(), reply.Get("output").Get("message").Exists(), reply.Get("done").Exists(),
 		slices.ContainsFunc(answerLists, func(key string) bool { return reply.Get(key).IsArray() }):
 		return InReply
-	case slices.ContainsFunc(answerTexts, func(key string) bool { return reply.Get(key).IsString() || reply.Get(key).Len() > 0 }):
+	case hasAnswerText(reply):
 		return WithText
 	case r.Model != "":
 		return WithModel
@@ -145,10 +146,14 @@ func evidenceIn(reply models.Value, r Report) Evidence {
 	}
 }
 
+func hasAnswerText(reply models.Value) bool {
+	return slices.ContainsFunc(answerTexts, func(key string) bool { return reply.Get(key).IsString() || reply.Get(key).Len() > 0 })
+}
+
 // Started returns the id of a call that a provider has accepted and will finish in the background, or "".
 func Started(reply models.Value) string {
 	switch reply.Get("status").Text() {
-	case "queued", "in_progress", "validating", "starting", "processing":
+	case "queued", "in_progress", "validating", "finalizing", "starting", "processing":
 		return reply.Get("id").Text()
 	default:
 		return ""

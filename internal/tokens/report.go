@@ -13,17 +13,23 @@ type Evidence uint8
 const (
 	Bare      Evidence = iota // nothing: they could be any service's quota
 	WithModel                 // a model's name, as a row of a usage ledger has too
-	WithText                  // a text that may be an answer
 	Declared                  // n8n's key for usage
+	WithText                  // a text that may be an answer
 	InReply                   // the rest of a provider's reply
 )
+
+// Counts are an input and an output as they were written, before details were added. A copy has the same. A total
+// that stands alone counts as input.
+type Counts struct{ Input, Output int64 }
+
+// Plus returns the sum.
+func (c Counts) Plus(d Counts) Counts { return Counts{c.Input + d.Input, c.Output + d.Output} }
 
 // Report is what one place says of a call, or the sum of several calls.
 type Report struct {
 	models.Usage
-	Cost models.Cost
-	// Stated has the input and output as they were written, before details were added. A copy has the same.
-	Stated   [2]int64
+	Cost     models.Cost
+	Stated   Counts
 	Evidence Evidence
 
 	Provider   string // as far as the names of the counts tell
@@ -47,7 +53,7 @@ func (r *Report) Add(other Report) {
 		Reasoning:     r.Reasoning.Plus(other.Reasoning),
 		Estimated:     r.Estimated || other.Estimated,
 	}
-	r.Stated = [2]int64{r.Stated[0] + other.Stated[0], r.Stated[1] + other.Stated[1]}
+	r.Stated = r.Stated.Plus(other.Stated)
 	r.Cost.USD += other.Cost.USD
 	if r.Cost.Origin != other.Cost.Origin {
 		r.Cost = models.Cost{}
@@ -73,7 +79,7 @@ func (r *Report) Update(chunk Report) {
 	r.Total = chunk.Total
 	r.completeTotal()
 
-	r.Stated = [2]int64{cmp.Or(chunk.Stated[0], r.Stated[0]), cmp.Or(chunk.Stated[1], r.Stated[1])}
+	r.Stated = Counts{cmp.Or(chunk.Stated.Input, r.Stated.Input), cmp.Or(chunk.Stated.Output, r.Stated.Output)}
 	r.Cost, r.Evidence = cmp.Or(chunk.Cost, r.Cost), max(r.Evidence, chunk.Evidence)
 	r.Provider, r.Model, r.ResponseID = cmp.Or(r.Provider, chunk.Provider), cmp.Or(r.Model, chunk.Model), cmp.Or(r.ResponseID, chunk.ResponseID)
 }

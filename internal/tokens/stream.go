@@ -7,47 +7,63 @@ import (
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
-// BodyText returns a reply that an HTTP Request node kept as text, as it does a stream.
-func BodyText(json models.Value) models.Value {
-	if text := jsondoc.First(json.Get("data"), json.Get("body"), json.Get("response")); text.IsString() {
-		return text
-	}
-	return models.Value{}
-}
-
 // InText returns the usage in a reply that is text: server-sent events, a line of JSON for each chunk, or plain JSON.
-func InText(text string) (total Report, found bool) {
-	add := func(reply models.Value) {
-		if chunk, ok := InProviderReply(reply); ok && found {
-			total.Update(chunk)
-		} else if ok {
-			total, found = chunk, true
-		}
-	}
-	parse := func(text string) bool {
-		if text = strings.TrimSpace(text); !strings.HasPrefix(text, "{") && !strings.HasPrefix(text, "[") || !mayCount(text) {
-			return false
-		}
-		reply, err := jsondoc.Parse(text)
-		defer jsondoc.Release(reply)
-		if err != nil {
-			return false
-		}
-		add(reply)
-		for _, chunk := range reply.Items() {
-			add(chunk)
-		}
-		return true
-	}
-	if !parse(text) {
+func InText(text string) (Report, bool) {
+	var s stream
+	if !s.addJSON(text) {
 		for line := range strings.Lines(text) {
-			parse(strings.TrimPrefix(line, "data:"))
+			s.addJSON(strings.TrimPrefix(line, "data:"))
 		}
 	}
-	return total, found
+	return s.total, s.found
 }
 
-// mayCount spares most chunks of a stream from being parsed.
+// InChunks returns the usage in a list of the chunks of one reply.
+func InChunks(list models.Value) (Report, bool) {
+	var s stream
+	s.addAll(list)
+	return s.total, s.found
+}
+
+// A stream is the chunks of one call so far.
+type stream struct {
+	total Report
+	found bool
+}
+
+func (s *stream) add(chunk models.Value) {
+	usage, ok := inProviderReply(chunk)
+	switch {
+	case ok && s.found:
+		s.total.Update(usage)
+	case ok:
+		s.total, s.found = usage, true
+	}
+}
+
+func (s *stream) addAll(list models.Value) {
+	for _, chunk := range list.Items() {
+		s.add(chunk)
+	}
+}
+
+// addJSON adds a chunk or a list of them, and reports whether the text was one.
+func (s *stream) addJSON(text string) bool {
+	text = strings.TrimSpace(text)
+	if !strings.HasPrefix(text, "{") && !strings.HasPrefix(text, "[") || !mayCount(text) {
+		return false
+	}
+	parsed, err := jsondoc.Parse(text)
+	defer jsondoc.Release(parsed)
+	if err != nil {
+		return false
+	}
+	s.add(parsed)
+	s.addAll(parsed)
+	return true
+}
+
+// mayCount spares most chunks of a stream from being parsed. It finds both "token" and "Token".
 func mayCount(text string) bool {
 	return strings.Contains(text, "oken") || strings.Contains(text, "eval_count")
 }

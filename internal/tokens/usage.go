@@ -115,7 +115,8 @@ func read(usage models.Value, spellings []spelling) (r Report, ok bool) {
 	}
 	for _, s := range spellings {
 		if !r.Input.Known {
-			if r.Input = Count(usage.Get(s.input)); r.Input.Known {
+			r.Input = Count(usage.Get(s.input))
+			if r.Input.Known {
 				r.Provider = s.provider
 			}
 		}
@@ -132,7 +133,10 @@ func read(usage models.Value, spellings []spelling) (r Report, ok bool) {
 	if !r.Input.Known && !r.Output.Known && !r.Total.Known {
 		return r, false
 	}
-	r.Stated = [2]int64{r.Input.N, r.Output.N}
+	r.Stated = Counts{r.Input.N, r.Output.N}
+	if !r.Input.Known && !r.Output.Known {
+		r.Stated.Input = r.Total.N
+	}
 	if nothingElse := r.hasAllCounts() && usage.Len() == 3 && r.Total.N == r.Input.N+r.Output.N; !nothingElse {
 		r.Cost = readCost(usage)
 		addDetails(&r.Usage, usage)
@@ -192,6 +196,10 @@ func readCost(usage models.Value) models.Cost {
 	if !ok {
 		usd, ok = amount(usage.Get("cost_in_usd_ticks"))
 		usd /= ticksPerDollar
+	}
+	if !ok && usage.Get("currency").Text() == "USD" {
+		usd, _ = amount(usage.Get("total_price"))
+		ok = usd > 0 // Dify writes 0 for a model whose price it does not know
 	}
 	if !ok {
 		return models.Cost{}
