@@ -74,10 +74,21 @@ func (c *callReader) describe(call *call, r *run, usage *modelUsage) {
 	if request.Operation != tokens.Embedding {
 		call.Operation = request.Operation
 	}
+	if n := requestsOf(r, usage); n > 1 {
+		call.Requests = n
+	}
 	call.ResponseID = c.out.Clean(usage.ResponseID, maxName)
 	if exchange := c.chats[r.at]; exchange != nil {
 		call.FinishReason = c.out.Clean(exchange.Finish, maxName)
 	}
+}
+
+// requestsOf returns the number of requests behind some usage. A node that keeps only their sum made one for each item.
+func requestsOf(r *run, usage *modelUsage) int {
+	if len(usage.replies) == 0 && usage.Total.Known {
+		return r.Output.Get(mainLink).Index(0).Len()
+	}
+	return len(usage.replies)
 }
 
 // providerBehind returns the provider at the address that a model sub-node was given in place of its own.

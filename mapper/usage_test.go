@@ -400,3 +400,10 @@ func TestAProvidersNameThatEndsLikeAnother(t *testing.T) {
 	m := mapMade(t, NewWorkflow().Node("N", "acme.watsonxAi").Run("N", Out(response("a"))))
 	Equal(t, "provider", m.span("N").Call.Provider, "ibm.watsonx.ai")
 }
+
+func TestARunSaysHowManyRequestsItAddsUp(t *testing.T) {
+	m := mapMade(t, NewWorkflow().Node("One", Base+"httpRequest").Node("Two", Base+"httpRequest").Node("Simplified", LangChain+"openAi").
+		Run("One", Out(response("a"))).Run("Two", Out(response("b"), response("c"), response("c"))).
+		Run("Simplified", Out(Obj{}, Obj{}, Obj{}), Obj{"metadata": declared(30, 3)}))
+	Equal(t, "requests", []int{m.span("One").Call.Requests, m.span("Two").Call.Requests, m.span("Simplified").Call.Requests}, []int{0, 2, 3})
+}

@@ -26,7 +26,7 @@ func (t *Table) Apply(trace *models.Trace) {
 		if call == nil || call.Cost.Origin != models.CostUnknown || call.Usage == nil || call.Usage.Total.N <= 0 {
 			continue
 		}
-		if usd, ok := t.ratesOf(call, span.Start).cost(call.Usage); ok {
+		if usd, ok := t.ratesOf(call, span.Start).cost(call.Usage, max(1, int64(call.Requests))); ok {
 			call.Cost = models.Cost{USD: usd, Origin: models.CostComputed}
 		}
 	}

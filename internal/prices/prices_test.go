@@ -175,3 +175,15 @@ func BenchmarkApply(b *testing.B) {
 		costOf(nil, call, someDay)
 	}
 }
+
+func TestSeveralRequestsCostWhatEachDoesAlone(t *testing.T) {
+	at := time.Date(2026, 9, 1, 0, 0, 0, 0, time.UTC)
+	// One has a dearer tier above 200,000 tokens, and the other a fee for each request.
+	for provider, model := range map[string]string{"gcp.gemini": "gemini-2.5-pro", "perplexity": "sonar"} {
+		one := costOf(nil, models.ModelCall{Provider: provider, Model: model, Usage: usage(10_000, 10)}, at)
+		all := costOf(nil, models.ModelCall{Provider: provider, Model: model, Usage: usage(300_000, 300), Requests: 30}, at)
+		if one <= 0 || math.Abs(all-30*one) > 1e-9 {
+			t.Errorf("a request to %s costs %v, and 30 cost %v", model, one, all)
+		}
+	}
+}

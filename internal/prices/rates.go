@@ -46,8 +46,9 @@ func (r rates) or(fallback rates) rates {
 	}
 }
 
-// cost returns what a call cost, if the rates and the counts are enough to tell.
-func (r rates) cost(usage *models.Usage) (usd float64, ok bool) {
+// cost returns what some requests cost, if the rates and the sum of their counts are enough to tell. Their average
+// input picks the tier.
+func (r rates) cost(usage *models.Usage, requests int64) (usd float64, ok bool) {
 	input, output := max(usage.Input.N, 0), max(usage.Output.N, 0)
 	if input == 0 && output == 0 && r.Output == nil { // all of an embedding's tokens are input
 		input = usage.Total.N
@@ -58,13 +59,14 @@ func (r rates) cost(usage *models.Usage) (usd float64, ok bool) {
 	read := max(0, min(usage.CacheRead.N, input))
 	written := max(0, min(usage.CacheCreation.N, input-read))
 	reasoning := max(0, min(usage.Reasoning.N, output))
+	average := input / requests
 
 	// The conversion keeps the product from being fused with the sum, which would round differently on some processors.
-	charge := func(tokens int64, price rate) float64 { return float64(float64(tokens) * price.forInput(input)) }
+	charge := func(tokens int64, price rate) float64 { return float64(float64(tokens) * price.forInput(average)) }
 	millionths := charge(input-read-written, r.Input) +
 		charge(read, r.CacheRead.or(r.Input)) +
 		charge(written, r.CacheWrite.or(r.Input)) +
 		charge(output-reasoning, r.Output) +
 		charge(reasoning, r.Reasoning.or(r.Output))
-	return round(millionths/1e6 + r.Requests.forInput(input)/1e3), true
+	return round(millionths/1e6 + float64(requests)*r.Requests.forInput(average)/1e3), true
 }
