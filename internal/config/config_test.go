@@ -47,7 +47,7 @@ func TestDefaultsAreTheDocumentedOnes(t *testing.T) {
 	Equal(t, "numbers", []int{c.FetchBatchSize, c.MaxExecutionBytes, s.MaxRequestSpans, s.MaxRequestBytes, s.QueueLimit, s.SoftQueueLimit, s.Concurrency, c.MediaMaxBytes},
 		[]int{100, 256e6, 2048, 4e6, 20000, 15000, 4, 25e6})
 	Equal(t, "times", fmt.Sprint(s.MaxRequestDelay, s.SoftQueuePause, s.RetryFor, c.SettleFor, c.PollInterval, s.Timeout), "200ms 75ms 5m0s 10s 5s 30s")
-	Equal(t, "mapping", c.Mapping, mapper.Options{MaxPayloadBytes: 4e6})
+	Equal(t, "mapping", c.Mapping, mapper.Options{MaxPayloadBytes: 4e6, SharePayloads: true})
 	Equal(t, "switches", []bool{s.Gzip, c.DryRun, c.UploadMedia, c.HasSource()}, []bool{true, false, false, false})
 }
 
