@@ -19,14 +19,14 @@ type historyTables interface {
 }
 
 // conversations says whether the kinds of history that are selected can be read, and mentions those that are not selected.
-func (e *exam) conversations(ctx context.Context, db source.Source) {
+func (c *checker) conversations(ctx context.Context, db source.Source) {
 	if tables, ok := db.(historyTables); ok {
-		e.historyOf(ctx, "assistant", "conversation", tables.CheckAssistant, tables.CountThreads)
-		e.historyOf(ctx, "agents", "turn", tables.CheckAgents, tables.CountTurns)
+		c.historyOf(ctx, "assistant", "conversation", tables.CheckAssistant, tables.CountThreads)
+		c.historyOf(ctx, "agents", "turn", tables.CheckAgents, tables.CountTurns)
 	}
 }
 
-func (e *exam) historyOf(ctx context.Context, kind, unit string,
+func (c *checker) historyOf(ctx context.Context, kind, unit string,
 	check func(context.Context) (source.History, error), count func(context.Context) (int64, error),
 ) {
 	history, err := check(ctx)
@@ -34,24 +34,24 @@ func (e *exam) historyOf(ctx context.Context, kind, unit string,
 	if err == nil && history.Obstacle == "" {
 		n, err = count(ctx)
 	}
-	if !e.passes(kind, err) {
+	if !c.passes(kind, err) {
 		return
 	}
-	found, selected := display.Plural(int(n), unit), slices.Contains(e.cfg.Records, kind)
-	records := strings.Join(append(slices.Clone(e.cfg.Records), kind), ",")
+	found, selected := display.Plural(int(n), unit), slices.Contains(c.cfg.Records, kind)
+	records := strings.Join(append(slices.Clone(c.cfg.Records), kind), ",")
 	switch {
 	case !selected && n > 0:
-		e.note(kind, Passed, "%s, not selected; to ship this history too, pass --records %s", found, records)
+		c.note(kind, Passed, "%s, not selected; to ship this history too, pass --records %s", found, records)
 	case !selected && history.Denied:
-		e.note(kind, Passed, "not selected, and not granted to this role; --records %s would ship any such history", records)
+		c.note(kind, Passed, "not selected, and not granted to this role; --records %s would ship any such history", records)
 	case !selected:
 	case history.Denied:
-		e.passes(kind, errors.New(history.Obstacle))
+		c.passes(kind, errors.New(history.Obstacle))
 	case history.Obstacle != "":
-		e.note(kind, Warned, "%s", history.Obstacle)
+		c.note(kind, Warned, "%s", history.Obstacle)
 	case history.Lack != "":
-		e.note(kind, Warned, "%s, but %s", found, history.Lack)
+		c.note(kind, Warned, "%s, but %s", found, history.Lack)
 	default:
-		e.note(kind, Passed, "%s", found)
+		c.note(kind, Passed, "%s", found)
 	}
 }

@@ -31,7 +31,8 @@ const (
 	Failed = "fail"
 )
 
-type exam struct {
+// A checker makes the checks, and notes their results in its report.
+type checker struct {
 	cfg    *config.Config
 	report Report
 	oldest time.Time // the start of the oldest execution still to be shipped
@@ -41,22 +42,22 @@ type exam struct {
 // Run makes every check that the failure of another does not prevent.
 func Run(ctx context.Context, cfg *config.Config, log *slog.Logger) Report {
 	cfg.Shipping.RetryFor = 0
-	e := &exam{cfg: cfg, report: Report{OK: true}}
-	e.database(ctx, e.state(), log)
-	e.backend(ctx)
-	e.report.Checks = append(e.report.Checks, privacyCheck(cfg))
-	return e.report
+	c := &checker{cfg: cfg, report: Report{OK: true}}
+	c.database(ctx, c.state(), log)
+	c.backend(ctx)
+	c.report.Checks = append(c.report.Checks, privacyCheck(cfg))
+	return c.report
 }
 
-func (e *exam) note(name, status, format string, args ...any) {
-	e.report.Checks = append(e.report.Checks, Check{name, status, fmt.Sprintf(format, args...)})
+func (c *checker) note(name, status, format string, args ...any) {
+	c.report.Checks = append(c.report.Checks, Check{name, status, fmt.Sprintf(format, args...)})
 }
 
 // passes notes an error as a failure.
-func (e *exam) passes(name string, err error) bool {
+func (c *checker) passes(name string, err error) bool {
 	if err != nil {
-		e.report.OK = false
-		e.note(name, Failed, "%s", err)
+		c.report.OK = false
+		c.note(name, Failed, "%s", err)
 	}
 	return err == nil
 }

@@ -15,9 +15,9 @@ func TestLangfuseCloudsLookBackIsWarnedOf(t *testing.T) {
 	for host, want := range map[string]bool{
 		"https://cloud.langfuse.com": true, "https://US.cloud.langfuse.com:443": true, "https://mycloud.langfuse.com": false, "http://langfuse:3000": false,
 	} {
-		e := &exam{cfg: config.Defaults()}
-		e.cfg.Langfuse.Host = host
-		e.project(stopped)
-		Equal(t, host, slices.ContainsFunc(e.report.Checks, func(c Check) bool { return c.Name == "look-back" && c.Status == Warned }), want)
+		c := &checker{cfg: config.Defaults()}
+		c.cfg.Langfuse.Host = host
+		c.project(stopped)
+		Equal(t, host, slices.ContainsFunc(c.report.Checks, func(check Check) bool { return check.Name == "look-back" && check.Status == Warned }), want)
 	}
 }

@@ -8,31 +8,31 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
 )
 
-func (e *exam) database(ctx context.Context, state *checkpoint.State, log *slog.Logger) {
-	p, err := pipeline.Open(ctx, e.cfg, log)
-	if !e.passes("database", err) {
+func (c *checker) database(ctx context.Context, state *checkpoint.State, log *slog.Logger) {
+	p, err := pipeline.Open(ctx, c.cfg, log)
+	if !c.passes("database", err) {
 		return
 	}
 	defer p.Close()
 	db := p.Source()
 	survey, err := db.Survey(ctx)
-	if !e.passes("database", err) {
+	if !c.passes("database", err) {
 		return
 	}
-	e.note("database", Passed, "%s", survey.Description)
+	c.note("database", Passed, "%s", survey.Description)
 	if survey.Limited {
-		e.note("privileges", Warned, "%s", survey.Access)
+		c.note("privileges", Warned, "%s", survey.Access)
 	} else {
-		e.note("privileges", Passed, "%s", survey.Access)
+		c.note("privileges", Passed, "%s", survey.Access)
 	}
 
-	e.conversations(ctx, db)
+	c.conversations(ctx, db)
 
 	backlog, err := p.Backlog(ctx, state)
-	if !e.passes("backlog", err) {
+	if !c.passes("backlog", err) {
 		return
 	}
-	e.oldest, e.tooOld = backlog.OldestStarted, backlog.TooOld
-	e.note("backlog", Passed, "%d to ship, %d unfinished", backlog.Executions+backlog.OtherTraces, backlog.Unfinished)
-	e.storage(ctx, db, state.Cursor)
+	c.oldest, c.tooOld = backlog.OldestStarted, backlog.TooOld
+	c.note("backlog", Passed, "%d to ship, %d unfinished", backlog.Executions+backlog.OtherTraces, backlog.Unfinished)
+	c.storage(ctx, db, state.Cursor)
 }

@@ -10,29 +10,29 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/progress"
 )
 
-func (e *exam) state() *checkpoint.State {
-	folder, _ := filepath.Abs(filepath.Dir(e.cfg.CheckpointFile)) // "" fails below
-	if e.passes("state folder", tryWriting(folder)) {
-		e.note("state folder", Passed, "%s can be written", folder)
+func (c *checker) state() *checkpoint.State {
+	folder, _ := filepath.Abs(filepath.Dir(c.cfg.CheckpointFile)) // "" fails below
+	if c.passes("state folder", tryWriting(folder)) {
+		c.note("state folder", Passed, "%s can be written", folder)
 	}
-	state, letters, err := progress.ReadState(e.cfg)
+	state, letters, err := progress.ReadState(c.cfg)
 	if err == nil {
-		err = progress.CheckSelection(state, &e.cfg.Selection)
+		err = progress.CheckSelection(state, &c.cfg.Selection)
 	}
 	switch {
-	case !e.passes("checkpoint", err):
+	case !c.passes("checkpoint", err):
 		return &checkpoint.State{}
 	case len(letters) > 0:
-		e.note("checkpoint", Warned, "at id %d, with dead letters (%d); see n8ntrace status, then run n8ntrace retry", state.Cursor, len(letters))
+		c.note("checkpoint", Warned, "at id %d, with dead letters (%d); see n8ntrace status, then run n8ntrace retry", state.Cursor, len(letters))
 	case !progress.HasStarted(state):
-		e.note("checkpoint", Passed, "none yet, so a backfill starts at the oldest execution")
+		c.note("checkpoint", Passed, "none yet, so a backfill starts at the oldest execution")
 	default:
-		e.note("checkpoint", Passed, "at id %d", state.Cursor)
+		c.note("checkpoint", Passed, "at id %d", state.Cursor)
 	}
-	backend := e.cfg.BackendID()
+	backend := c.cfg.BackendID()
 	isOtherBackend := state.Backend != "" && backend != "" && backend != state.Backend
 	if progress.HasStarted(state) && isOtherBackend {
-		e.note("checkpoint", Warned, "%s (it was %s)", progress.BackendChange, state.Backend)
+		c.note("checkpoint", Warned, "%s (it was %s)", progress.BackendChange, state.Backend)
 	}
 	return state
 }

@@ -22,32 +22,32 @@ var storeWords = map[string]struct{ name, remedy string }{
 	storage.Azure:  {"Azure", "set N8N_EXTERNAL_STORAGE_AZURE_CONTAINER_NAME and the other variables of that family as n8n has them"},
 }
 
-func (e *exam) storage(ctx context.Context, from source.Source, after int64) {
-	if db, ok := from.(outsideLister); ok && !e.storedExecutions(ctx, db, after) {
+func (c *checker) storage(ctx context.Context, from source.Source, after int64) {
+	if db, ok := from.(outsideLister); ok && !c.storedExecutions(ctx, db, after) {
 		return
 	}
-	if e.cfg.UploadMedia {
-		e.storedFiles(ctx)
+	if c.cfg.UploadMedia {
+		c.storedFiles(ctx)
 	}
 }
 
 // storedExecutions reads the newest execution in each store, and reports whether no store failed as a whole.
-func (e *exam) storedExecutions(ctx context.Context, db outsideLister, after int64) bool {
+func (c *checker) storedExecutions(ctx context.Context, db outsideLister, after int64) bool {
 	newest, counts, err := db.Outside(ctx, after)
-	if !e.passes("storage", err) {
+	if !c.passes("storage", err) {
 		return false
 	}
 	if len(newest) == 0 {
-		e.note("storage", Passed, "every execution to ship is in the database")
+		c.note("storage", Passed, "every execution to ship is in the database")
 	}
 	for _, row := range newest {
 		switch count, store := counts[row.StoredAt], storeWords[row.StoredAt]; {
 		case row.Err != nil:
-			e.passes("storage", fmt.Errorf("execution %d: %w; %s", row.ID, row.Err, store.remedy))
+			c.passes("storage", fmt.Errorf("execution %d: %w; %s", row.ID, row.Err, store.remedy))
 		case row.Cause == "" || row.Cause == source.TooLarge || row.Cause == source.Unreadable:
-			e.note("storage", Passed, "executions outside the database (%d) can be read from %s", count, store.name)
+			c.note("storage", Passed, "executions outside the database (%d) can be read from %s", count, store.name)
 		default:
-			e.note("storage", Warned, "executions outside the database (%d) would become dead letters: %s; %s. "+
+			c.note("storage", Warned, "executions outside the database (%d) would become dead letters: %s; %s. "+
 				"After that, `n8ntrace retry` ships dead letters whole; `n8ntrace retry --root-only` ships them without their runs",
 				count, row.Cause.Explain(), store.remedy)
 		}
@@ -56,17 +56,19 @@ func (e *exam) storedExecutions(ctx context.Context, db outsideLister, after int
 }
 
 // storedFiles asks each object store for a file that it does not have. Only a store that works can say so.
-func (e *exam) storedFiles(ctx context.Context) {
-	stores, err := e.cfg.OpenStores(nil)
-	if !e.passes("storage", err) {
+func (c *checker) storedFiles(ctx context.Context) {
+	stores, err := c.cfg.OpenStores(nil)
+	if !c.passes("storage", err) {
 		return
 	}
 	defer stores.Close()
 	for _, store := range []string{storage.S3, storage.Azure} {
-		switch _, err := stores.Get(ctx, store, "workflows/n8ntrace-doctor", 0); {
-		case errors.Is(err, storage.ErrNotSet):
-		case errors.Is(err, fs.ErrNotExist), e.passes("storage", err):
-			e.note("storage", Passed, "files can be read from %s", storeWords[store].name)
+		_, err := stores.Get(ctx, store, "workflows/n8ntrace-doctor", 0)
+		if errors.Is(err, storage.ErrNotSet) {
+			continue
+		}
+		if errors.Is(err, fs.ErrNotExist) || c.passes("storage", err) {
+			c.note("storage", Passed, "files can be read from %s", storeWords[store].name)
 		}
 	}
 }
