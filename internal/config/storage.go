@@ -3,7 +3,6 @@ package config
 import (
 	"errors"
 	"log/slog"
-	"net/url"
 	"slices"
 
 	"github.com/n8ntrace/n8ntrace/internal/storage"
@@ -91,7 +90,7 @@ var azureSettings = []Setting{
 }
 
 func azureEndpoint(value string) (string, error) {
-	if address, err := url.Parse(value); err != nil || address.Scheme != "http" && address.Scheme != "https" || address.Host == "" {
+	if _, ok := webURL(value); !ok {
 		return "", errors.New("write an address such as https://account.blob.core.windows.net")
 	}
 	return value, nil

@@ -29,6 +29,20 @@ var bundleCauses = map[string]struct{ notSet, missing Cause }{
 	storage.Azure:  {InAzure, InAzure},
 }
 
+// causeOf returns the cause that an error in reading from a store stands for, or "".
+func causeOf(store string, err error) Cause {
+	switch {
+	case errors.Is(err, storage.ErrNotSet):
+		return bundleCauses[store].notSet
+	case errors.Is(err, fs.ErrNotExist):
+		return bundleCauses[store].missing
+	case errors.Is(err, storage.ErrTooLarge):
+		return TooLarge
+	default:
+		return ""
+	}
+}
+
 func bundleKey(row *Row) string {
 	return "workflows/" + row.WorkflowID + "/executions/" + strconv.FormatInt(row.ID, 10) + "/execution_data/bundle.json"
 }
@@ -48,12 +62,14 @@ func (b Bundles) Load(ctx context.Context, rows ...*Row) error {
 	room := &allowance{left: FillBytes}
 	for i, row := range rows {
 		group.Go(func() error {
-			if row.Err = nil; i > 0 && (room.isFull.Load() || row.Size > FillBytes) {
+			row.Err = nil
+			isFirst := i == 0
+			if !isFirst && (room.isFull.Load() || row.Size > FillBytes) {
 				room.isFull.Store(true)
 				row.Err = ErrPostponed
 				return nil
 			}
-			return b.load(reading, row, room, i == 0)
+			return b.load(reading, row, room, isFirst)
 		})
 	}
 	err := group.Wait()
@@ -79,8 +95,7 @@ func (a *allowance) take(bytes int64, always bool) error {
 }
 
 func (b Bundles) load(ctx context.Context, row *Row, room *allowance, isFirst bool) error {
-	causes, isStore := bundleCauses[row.StoredAt]
-	if !isStore {
+	if _, isStore := bundleCauses[row.StoredAt]; !isStore {
 		row.Lacks(NoData)
 		return nil
 	}
@@ -93,15 +108,11 @@ func (b Bundles) load(ctx context.Context, row *Row, room *allowance, isFirst bo
 		row.Size = size
 		return room.take(more, isFirst)
 	})
-	switch {
+	switch cause := causeOf(row.StoredAt, err); {
 	case ctx.Err() != nil, storage.IsUnavailable(err):
 		return err
-	case errors.Is(err, storage.ErrNotSet):
-		row.Lacks(causes.notSet)
-	case errors.Is(err, fs.ErrNotExist):
-		row.Lacks(causes.missing)
-	case errors.Is(err, storage.ErrTooLarge):
-		row.Lacks(TooLarge)
+	case cause != "":
+		row.Lacks(cause)
 	case err != nil:
 		row.Err = err
 	default:
@@ -112,7 +123,7 @@ func (b Bundles) load(ctx context.Context, row *Row, room *allowance, isFirst bo
 
 func readBundle(row *Row, content string) {
 	bundle, err := jsondoc.Parse(content)
-	row.Data, row.WorkflowData = StoredText(bundle.Get("data")), StoredText(bundle.Get("workflowData"))
+	row.Data, row.WorkflowData = storedText(bundle.Get("data")), storedText(bundle.Get("workflowData"))
 	switch {
 	case row.Data == "" && row.StoredAt != storage.Folder:
 		// Something between here and the store may have answered in its place, so a later try may do better.

@@ -13,11 +13,10 @@ import (
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
-// The errors of DecodeExecution.
-var (
-	ErrNoID = errors.New(`it is no execution, as it has no positive whole number as "id"`)
-	ErrTime = errors.New("export times with the year first and a numeric zone, such as 2026-01-31T12:00:00+01:00")
-)
+var errNoID = errors.New(`it is no execution, as it has no positive whole number as "id"`)
+
+// ErrTime matches DecodeExecution's error for a time that it cannot read.
+var ErrTime = errors.New("export times with the year first and a numeric zone, such as 2026-01-31T12:00:00+01:00")
 
 // DecodeExecution reads an execution from JSON, as n8n's API, its editor or an export of its tables spells it. The
 // data may be missing. It reads no bundle, and applies no limit on size.
@@ -25,7 +24,7 @@ func DecodeExecution(v jsondoc.Value) (*Row, error) {
 	f := FieldsOf(v)
 	id := f.ID()
 	if id == 0 {
-		return nil, ErrNoID
+		return nil, errNoID
 	}
 	row := &Row{
 		Record: models.Record{
@@ -50,7 +49,7 @@ func DecodeExecution(v jsondoc.Value) (*Row, error) {
 	}
 	row.NormalizeStatus(f.isTrue("finished"))
 
-	row.Data, row.WorkflowData = StoredText(f.Get("data")), StoredText(f.Get("workflowData"))
+	row.Data, row.WorkflowData = storedText(f.Get("data")), storedText(f.Get("workflowData"))
 	row.ReadLabels(f.json("tracingContext"), f.json("customData"), f.json("tags"))
 	row.HasMetadata = len(row.Metadata) > 0
 	if row.WorkflowID == "" {

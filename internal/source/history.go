@@ -30,8 +30,7 @@ type Timeline struct {
 
 // Timeline reads a turn's timeline from a store. Its error is one that no turn is to blame for.
 func (b Bundles) Timeline(ctx context.Context, store, agentID, threadID, turnID string) (Timeline, error) {
-	causes, isStore := bundleCauses[store]
-	if !isStore {
+	if _, isStore := bundleCauses[store]; !isStore {
 		return Timeline{Cause: Unreadable}, nil
 	}
 	key := func(spell func(string) string) string {
@@ -42,15 +41,11 @@ func (b Bundles) Timeline(ctx context.Context, store, agentID, threadID, turnID 
 	if errors.Is(err, fs.ErrNotExist) && plain != escaped { // a tool that copied the store may have undone the escapes
 		content, err = b.Stores.Get(ctx, store, plain, b.MaxBytes)
 	}
-	switch {
+	switch cause := causeOf(store, err); {
 	case ctx.Err() != nil, storage.IsUnavailable(err):
 		return Timeline{}, cmp.Or(context.Cause(ctx), err)
-	case errors.Is(err, storage.ErrNotSet):
-		return Timeline{Cause: causes.notSet}, nil
-	case errors.Is(err, fs.ErrNotExist):
-		return Timeline{Cause: causes.missing}, nil
-	case errors.Is(err, storage.ErrTooLarge):
-		return Timeline{Cause: TooLarge}, nil
+	case cause != "":
+		return Timeline{Cause: cause}, nil
 	default:
 		return Timeline{Text: string(content), Err: err}, nil
 	}

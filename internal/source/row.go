@@ -53,8 +53,8 @@ func (r *Row) ReadLabels(tracingContext, metadata, tags jsondoc.Value) {
 	}
 }
 
-// StoredText returns JSON that is either held in a string or written out.
-func StoredText(v jsondoc.Value) string {
+// storedText returns JSON that is either held in a string or written out.
+func storedText(v jsondoc.Value) string {
 	if v.IsString() {
 		return v.Text()
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/Azure/azure-sdk-for-go/sdk/azidentity"
 	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob"
 
+	"github.com/n8ntrace/n8ntrace/internal/httpclient"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
@@ -46,7 +47,7 @@ func (o AzureOptions) addressSettings() string {
 
 func (o AzureOptions) connect(transport http.RoundTripper) (objectOpener, error) {
 	client, err := o.newClient(&azblob.ClientOptions{ClientOptions: azcore.ClientOptions{
-		Transport: &http.Client{Transport: transport, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }},
+		Transport: httpclient.New(transport),
 		Retry:     policy.RetryOptions{MaxRetries: -1},
 	}})
 	if err != nil {
@@ -77,7 +78,7 @@ func (o AzureOptions) newClient(options *azblob.ClientOptions) (*azblob.Client, 
 			return nil, usageerr.Errorf("%sCONNECTION_STRING cannot be read; copy all of it from the storage account's access keys", azurePrefix)
 		}
 		return client, nil
-	case o.AccountName == "" || o.AccountKey == "" && !o.AutoDetect:
+	case o.AccountName == "", o.AccountKey == "" && !o.AutoDetect:
 		return nil, usageerr.Errorf("%sCONTAINER_NAME is set, but no account is; set _CONNECTION_STRING, or _ACCOUNT_NAME with "+
 			"_ACCOUNT_KEY or _AUTH_AUTO_DETECT", azurePrefix)
 	case o.AutoDetect:

@@ -63,7 +63,7 @@ func (f *folder) get(_ context.Context, key string, admit func(int64) error) ([]
 
 // folderError leaves out the path, which comes from a row.
 func folderError(err error) error {
-	if pathErr := new(fs.PathError); errors.As(err, &pathErr) {
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		err = pathErr.Err
 	}
 	return fmt.Errorf("the file cannot be read under N8N_STORAGE_PATH: %w", err)

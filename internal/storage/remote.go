@@ -9,7 +9,6 @@ import (
 	"io/fs"
 	"log/slog"
 	"net/http"
-	"net/url"
 	"strconv"
 	"strings"
 	"sync"
@@ -73,16 +72,19 @@ func (r *remote) get(ctx context.Context, key string, admit func(int64) error) (
 		r.open, r.connectErr = r.connect(answerChecker{httpclient.LimitSilence(r.transport, longestSilence)})
 	})
 	if r.connectErr != nil {
-		return nil, &UnavailableError{r.connectErr}
+		return nil, &unavailableError{r.connectErr}
 	}
-	for tries := 0; tries == 0 || retrywait.IsPassing(err) && tries < r.attempts; {
+	tries := 0
+	for {
 		err = retrywait.Retry(ctx, r.retryFor, r.log, "reading from an object store failed; trying again", func() (err error) {
 			tries++
 			content, err = r.try(ctx, key, admit)
 			return err
 		})
+		if !retrywait.IsPassing(err) || tries >= r.attempts {
+			return content, err
+		}
 	}
-	return content, err
 }
 
 func (r *remote) try(ctx context.Context, key string, admit func(int64) error) ([]byte, error) {
@@ -113,14 +115,10 @@ func (r *remote) try(ctx context.Context, key string, admit func(int64) error) (
 // explain tells a fault of one key from one of the store, and of those, the ones that may pass. As with the database, a
 // store that was never reached is taken to be misnamed, unless the run goes on for ever.
 func (r *remote) explain(err error) error {
-	if urlErr := new(url.Error); errors.As(err, &urlErr) {
-		err = urlErr.Err // the address may have a signature in it
-	}
+	err = httpclient.WithoutURL(err)
 	remedy, mayPass := "check that it is up, and "+r.addressSettings, true
-	var refused *refusal
-	switch isRefusal := errors.As(err, &refused); {
-	case isRefusal && (refused.status >= http.StatusInternalServerError || refused.status == http.StatusTooManyRequests ||
-		refused.status == http.StatusRequestTimeout):
+	switch refused, isRefusal := errors.AsType[*refusal](err); {
+	case isRefusal && httpclient.IsBusyOrDown(refused.status): // it is waited out
 	case isRefusal && refused.missing:
 		r.wasOnline.Store(true)
 		return fmt.Errorf("the file is not in %s: %w", r.name, fs.ErrNotExist)
@@ -137,7 +135,7 @@ func (r *remote) explain(err error) error {
 	case httpclient.NeverConnected(err):
 		mayPass = r.wasOnline.Load() || r.retryFor < 0
 	}
-	unavailable := &UnavailableError{fmt.Errorf("cannot read %s: %s; %s", r.name, httpclient.Said(err.Error(), nil), remedy)}
+	unavailable := &unavailableError{fmt.Errorf("cannot read %s: %s; %s", r.name, httpclient.Said(err.Error(), nil), remedy)}
 	if mayPass {
 		return retrywait.Passing(unavailable, 0)
 	}
@@ -154,12 +152,17 @@ type answerChecker struct{ transport http.RoundTripper }
 
 func (c answerChecker) RoundTrip(request *http.Request) (*http.Response, error) {
 	response, err := c.transport.RoundTrip(request)
-	if err != nil || response.StatusCode != http.StatusNotFound && (response.StatusCode != http.StatusOK || response.Header.Get("ETag") != "") {
-		return response, err
+	if err != nil {
+		return nil, err
+	}
+	isNotFound := response.StatusCode == http.StatusNotFound
+	lacksETag := response.StatusCode == http.StatusOK && response.Header.Get("ETag") == ""
+	if !isNotFound && !lacksETag {
+		return response, nil
 	}
 	start, err := io.ReadAll(io.LimitReader(response.Body, 1024))
 	isStoreError := len(start) == 0 || bytes.Contains(start, []byte("<Code>"))
-	if err == nil && !isStoreError && (response.StatusCode == http.StatusNotFound || httpclient.IsWebPage(response.Header, start)) {
+	if err == nil && !isStoreError && (isNotFound || httpclient.IsWebPage(response.Header, start)) {
 		err = errNoStore
 	}
 	if err != nil {

@@ -26,13 +26,13 @@ var (
 	ErrNotSet = errors.New("is not set")
 )
 
-// UnavailableError is a fault of a whole store: it is down and has been waited for, or its settings are wrong.
-type UnavailableError struct{ error }
+// An unavailableError is a fault of a whole store: it is down and has been waited for, or its settings are wrong.
+type unavailableError struct{ error }
 
-func (e *UnavailableError) Unwrap() error { return e.error }
+func (e *unavailableError) Unwrap() error { return e.error }
 
-// IsUnavailable reports whether err is an UnavailableError.
-func IsUnavailable(err error) bool { return errors.As(err, new(*UnavailableError)) }
+// IsUnavailable reports whether err is a fault of a whole store, and not of one key.
+func IsUnavailable(err error) bool { return errors.As(err, new(*unavailableError)) }
 
 // Options name the stores.
 type Options struct {
@@ -106,7 +106,9 @@ func (s *Stores) GetIf(ctx context.Context, store, key string, admit func(size i
 // GetFile reads a file by the path in its id. Any item can name one, so only n8n's folders for files are open to it.
 func (s *Stores) GetFile(ctx context.Context, store, name string, maxBytes int64) ([]byte, error) {
 	// Early versions of n8n kept files at the top of the storage folder.
-	if dir := path.Dir(name); path.Base(dir) != "binary_data" && (dir != "." || store != Folder) {
+	dir := path.Dir(name)
+	isEarly := dir == "." && store == Folder
+	if path.Base(dir) != "binary_data" && !isEarly {
 		return nil, errors.New("the file's id is no path that n8n gives a file")
 	}
 	return s.Get(ctx, store, name, maxBytes)

@@ -92,7 +92,8 @@ func (v *verifier) expect(ctx context.Context, trace *models.Trace) error {
 		}
 	}
 	v.report.Checked++
-	if v.unasked = append(v.unasked, e); len(v.unasked) < langfuse.TracesPerRead {
+	v.unasked = append(v.unasked, e)
+	if len(v.unasked) < langfuse.TracesPerRead {
 		return nil
 	}
 	return v.ask(ctx)
@@ -112,11 +113,14 @@ func (v *verifier) finish(ctx context.Context, patience time.Duration) (Report, 
 		v.log.Info("some traces are not whole; asking again, as Langfuse may still be storing them", "traces", len(v.lacking), "wait", patience.String())
 	}
 	lastLook := time.Now()
-	for pause, end := time.Second, lastLook.Add(patience); len(v.lacking) > 0 && lastLook.Before(end); pause = min(2*pause, longestPause) {
+	end, pause := lastLook.Add(patience), time.Second
+	for len(v.lacking) > 0 && lastLook.Before(end) {
 		if err := retrywait.Sleep(ctx, min(pause, time.Until(end))); err != nil {
 			return Report{}, err
 		}
-		v.unasked, v.lacking, lastLook = v.lacking, nil, time.Now()
+		pause = min(2*pause, longestPause)
+		lastLook = time.Now()
+		v.unasked, v.lacking = v.lacking, nil
 		if err := v.ask(ctx); err != nil {
 			return Report{}, err
 		}
@@ -154,7 +158,8 @@ func (v *verifier) finalReport() Report {
 			return cmp.Or(strings.Compare(a.Key, b.Key), cmp.Compare(a.ExecutionID, b.ExecutionID))
 		})
 	}
-	r.API, r.OK = v.reader.API(), len(r.Missing)+len(r.Incomplete)+len(r.Doubled) == 0
+	r.API = v.reader.API()
+	r.OK = len(r.Missing)+len(r.Incomplete)+len(r.Doubled) == 0
 	return r
 }
 
@@ -164,7 +169,8 @@ func (v *verifier) ask(ctx context.Context) error {
 		for i, e := range group {
 			ids[i] = e.TraceID
 			for _, span := range e.spans {
-				if first = earliest(first, span.start); span.start.After(last) {
+				first = earliest(first, span.start)
+				if span.start.After(last) {
 					last = span.start
 				}
 			}
@@ -197,7 +203,10 @@ func (v *verifier) compare(e expected, found []string) {
 			continue
 		}
 		count := counts[span.id.String()]
-		if e.Found, foreign, e.doubled = e.Found+count, foreign-count, e.doubled || count > 1; count > 0 {
+		e.Found += count
+		foreign -= count
+		e.doubled = e.doubled || count > 1
+		if count > 0 {
 			v.oldestFound = earliest(v.oldestFound, span.start)
 		} else {
 			e.oldestAbsent = earliest(e.oldestAbsent, span.start)

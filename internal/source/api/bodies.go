@@ -46,7 +46,9 @@ func (s *Source) Fill(ctx context.Context, rows []*source.Row) (err error) {
 			continue
 		}
 		whole.Version = row.Version
-		*row, room, filled = *whole, room-whole.Size, append(filled, row)
+		*row = *whole
+		room -= row.Size
+		filled = append(filled, row)
 	}
 	return s.addTags(ctx, filled)
 }
@@ -57,10 +59,10 @@ func (s *Source) readOne(ctx context.Context, id int64) (*source.Row, error) {
 	const rounds = 2
 	for round := 1; ; round++ {
 		row, dataErr := s.askForData(ctx, id, false)
-		f := asFault(dataErr)
-		if dataErr == nil || f == nil || !f.missing && !f.mayBeCausedByRequest() && !errors.Is(f, errReplyTooLarge) {
+		if !isMissing(dataErr) && !isOfData(dataErr) {
 			return row, dataErr
 		}
+		f := asFault(dataErr)
 		row, err := s.header(ctx, id)
 		switch {
 		case row == nil || err != nil:
@@ -69,7 +71,7 @@ func (s *Source) readOne(ctx context.Context, id int64) (*source.Row, error) {
 			row.Lacks(source.NoData)
 			return row, nil
 		case errors.Is(f, errReplyTooLarge):
-			s.workflows[row.WorkflowID] = s.workflows[row.WorkflowID].withSize(s.maxBytes + workflowBytes)
+			s.noteSize(row.WorkflowID, s.maxBytes+workflowBytes)
 			row.Lacks(source.TooLarge)
 			return row, nil
 		}
@@ -95,7 +97,9 @@ func (s *Source) awaitData(ctx context.Context) error {
 // askForData lifts n8n's own limit on size only for an execution that is past it, as an older n8n refuses the parameter.
 func (s *Source) askForData(ctx context.Context, id int64, liftLimit bool) (*source.Row, error) {
 	r := executionRequest(id)
-	r.query, r.dataBytes, r.tries = url.Values{"includeData": {"true"}}, s.maxBytes+workflowBytes, 2
+	r.query = url.Values{"includeData": {"true"}}
+	r.dataBytes = s.maxBytes + workflowBytes
+	r.tries = 2
 	if liftLimit {
 		r.query.Set("ignoreDataSizeLimit", "true")
 	}
@@ -107,7 +111,7 @@ func (s *Source) askForData(ctx context.Context, id int64, liftLimit bool) (*sou
 	switch {
 	case err != nil:
 		return nil, err
-	case row.ID != id || row.Size == 0 && row.Cause == "":
+	case row.ID != id, row.Size == 0 && row.Cause == "":
 		return nil, s.client.unexpected("it did not send execution %d with its data", id)
 	case row.Cause == source.Withheld && !liftLimit:
 		if whole, err := s.askForData(ctx, id, true); !hasStatus(err, http.StatusBadRequest) {
@@ -136,7 +140,8 @@ func (s *Source) decodeWhole(entry jsondoc.Value) (*source.Row, error) {
 	if row.Cause == source.Withheld {
 		size, _ = entry.Get("jsonSizeBytes").Int()
 	}
-	s.workflows[row.WorkflowID], s.lastRead = s.workflows[row.WorkflowID].withSize(size+int64(len(row.WorkflowData))), row.ID
+	s.noteSize(row.WorkflowID, size+int64(len(row.WorkflowData)))
+	s.lastRead = row.ID
 	if size > s.maxBytes {
 		row.Data, row.Size = "", int64(len(row.WorkflowData))
 		row.Lacks(source.TooLarge)

@@ -66,7 +66,8 @@ func (c *client) get(ctx context.Context, r request) (reply jsondoc.Value, err e
 		if f.mayBeCausedByRequest() {
 			faults++
 		}
-		if !f.mayPass || r.tries > 0 && faults == r.tries {
+		isLastTry := r.tries > 0 && faults == r.tries
+		if !f.mayPass || isLastTry {
 			return f
 		}
 		return retrywait.Passing(f, f.retryAfter)
@@ -82,7 +83,7 @@ func (c *client) try(ctx context.Context, r request) (jsondoc.Value, *fault) {
 	address.RawQuery = r.query.Encode()
 	req, err := http.NewRequestWithContext(ctx, http.MethodGet, address.String(), nil)
 	if err != nil {
-		return jsondoc.Value{}, &fault{cause: withoutURL(err), remedy: checkURL}
+		return jsondoc.Value{}, &fault{cause: httpclient.WithoutURL(err), remedy: checkURL}
 	}
 	req.Header.Set(keyHeader, c.Key)
 	req.Header.Set("Accept", "application/json")
@@ -92,11 +93,7 @@ func (c *client) try(ctx context.Context, r request) (jsondoc.Value, *fault) {
 	if r.dataBytes > 0 {
 		silence = dataSilence
 	}
-	sender := http.Client{
-		Transport: httpclient.LimitSilence(c.transport, silence),
-		// A redirect would carry the key to wherever it points.
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}
+	sender := httpclient.New(httpclient.LimitSilence(c.transport, silence))
 	sent := time.Now()
 	response, err := sender.Do(req)
 	if err != nil {
@@ -108,11 +105,13 @@ func (c *client) try(ctx context.Context, r request) (jsondoc.Value, *fault) {
 	text, err := readAtMost(response, cmp.Or(r.dataBytes, usualReplyBytes))
 	if errors.Is(err, errReplyTooLarge) {
 		return jsondoc.Value{}, &fault{cause: err, status: response.StatusCode, remedy: checkURL}
-	} else if err != nil {
+	}
+	if err != nil {
 		return jsondoc.Value{}, c.connectionFault(err)
 	}
 	reply, err := jsondoc.Parse(text)
-	if response.StatusCode != http.StatusOK || err != nil || !reply.IsObject() && !reply.IsArray() {
+	isJSON := err == nil && (reply.IsObject() || reply.IsArray())
+	if response.StatusCode != http.StatusOK || !isJSON {
 		return jsondoc.Value{}, c.replyFault(r, response, text, reply)
 	}
 	c.wasOnline = true

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 	"strings"
 	"time"
 
@@ -32,12 +31,20 @@ func (f *fault) Unwrap() error { return f.cause }
 
 // mayBeCausedByRequest reports whether n8n broke down over the request, or may have.
 func (f *fault) mayBeCausedByRequest() bool {
-	return f.mayPass && (f.status == 0 || f.status >= http.StatusInternalServerError && f.status != http.StatusServiceUnavailable)
+	isServerError := f.status >= http.StatusInternalServerError && f.status != http.StatusServiceUnavailable
+	return f.mayPass && (f.status == 0 || isServerError)
 }
 
-func asFault(err error) (f *fault) {
-	errors.As(err, &f)
+// asFault returns the fault in an error, or nil.
+func asFault(err error) *fault {
+	f, _ := errors.AsType[*fault](err)
 	return f
+}
+
+// isOfData reports whether a request for data may have failed because of the executions that it asked for.
+func isOfData(err error) bool {
+	f := asFault(err)
+	return f != nil && (f.mayBeCausedByRequest() || errors.Is(f, errReplyTooLarge))
 }
 
 // isRefusal reports whether a request was answered with a no that waiting will not change.
@@ -56,19 +63,14 @@ func isMissing(err error) bool {
 	return f != nil && f.missing
 }
 
-func withoutURL(err error) error {
-	if urlErr := new(url.Error); errors.As(err, &urlErr) {
-		return urlErr.Err
-	}
-	return err
-}
-
 // connectionFault takes an n8n that was never reached to be misnamed, unless the run goes on for ever.
 func (c *client) connectionFault(err error) *fault {
+	cause := httpclient.WithoutURL(err)
 	if remedy := httpclient.TLSRemedy(err); remedy != "" {
-		return &fault{cause: withoutURL(err), remedy: remedy, mayPass: c.wasOnline}
+		return &fault{cause: cause, remedy: remedy, mayPass: c.wasOnline}
 	}
-	return &fault{cause: withoutURL(err), remedy: checkUp, mayPass: c.wasOnline || c.RetryFor < 0 || !httpclient.NeverConnected(err)}
+	isMisnamed := httpclient.NeverConnected(err) && !c.wasOnline && c.RetryFor >= 0
+	return &fault{cause: cause, remedy: checkUp, mayPass: !isMisnamed}
 }
 
 // replyFault explains an answer that is not the JSON that was asked for. While n8n restarts, whatever stands in front
@@ -83,7 +85,7 @@ func (c *client) replyFault(r request, response *http.Response, text string, rep
 	switch {
 	case status == http.StatusTooManyRequests:
 		f.mayPass, f.retryAfter, f.remedy = true, httpclient.RetryAfter(response.Header), "run again later, or raise RETRY_FOR"
-	case status >= http.StatusInternalServerError, status == http.StatusRequestTimeout:
+	case httpclient.IsBusyOrDown(status):
 		f.mayPass, f.retryAfter, f.remedy = true, httpclient.RetryAfter(response.Header), checkUp
 	case strings.HasPrefix(text, "n8n is starting up"):
 		f.mayPass, f.cause, f.remedy = true, errors.New("n8n is starting up"), "run again when it has started"

@@ -20,20 +20,25 @@ const (
 
 // A profile is what a workflow's executions have been like.
 type profile struct {
-	size int64 // that of the largest of late
+	size int64 // that of the largest recent one
 	// traced is set if they have a tracing context that is not in their data too, as with n8n's own OpenTelemetry on.
 	traced bool
 }
 
-func (p profile) withSize(size int64) profile {
+func (s *Source) noteSize(workflowID string, size int64) {
 	const fading = 32 // a single large execution is not held against its workflow for ever
+	p := s.workflows[workflowID]
 	p.size = max(size, p.size-p.size/fading)
-	return p
+	s.workflows[workflowID] = p
 }
 
 // noteTracing takes an execution that was asked for by id. A caller's traceparent is also in a webhook's headers.
 func (s *Source) noteTracing(row *source.Row) {
-	if p := s.workflows[row.WorkflowID]; row.Traceparent != "" && (row.Mode != "webhook" || !strings.Contains(row.Data, row.Traceparent)) {
+	if row.Traceparent == "" {
+		return
+	}
+	if isFromCaller := row.Mode == "webhook" && strings.Contains(row.Data, row.Traceparent); !isFromCaller {
+		p := s.workflows[row.WorkflowID]
 		p.traced = true
 		s.workflows[row.WorkflowID] = p
 	}
@@ -50,7 +55,9 @@ func (s *Source) groupSize(rows []*source.Row, room int64) int {
 	n := 0
 	for ; n < min(len(rows), maxGroup); n++ {
 		p, known := s.workflows[rows[n].WorkflowID]
-		if room -= p.size; !known || room < 0 || n > 0 && !s.areNeighbours(rows[n-1].ID, rows[n].ID) {
+		room -= p.size
+		isNext := n == 0 || s.areNeighbours(rows[n-1].ID, rows[n].ID)
+		if !known || room < 0 || !isNext {
 			break
 		}
 	}
@@ -58,8 +65,11 @@ func (s *Source) groupSize(rows []*source.Row, room int64) int {
 }
 
 func (s *Source) areNeighbours(id, next int64) bool {
+	if next == id+1 {
+		return true
+	}
 	i, isListed := slices.BinarySearch(s.listed, id)
-	return next == id+1 || isListed && i+1 < len(s.listed) && s.listed[i+1] == next
+	return isListed && i+1 < len(s.listed) && s.listed[i+1] == next
 }
 
 func groupRequest(upTo int64, rows int) request {
@@ -91,10 +101,11 @@ func (s *Source) readGroup(ctx context.Context, headers []*source.Row) (map[int6
 	reply, err := s.client.get(ctx, r)
 	if errors.Is(err, errReplyTooLarge) {
 		for _, header := range headers {
-			s.workflows[header.WorkflowID] = s.workflows[header.WorkflowID].withSize(maxGroupBytes / int64(len(headers)))
+			s.noteSize(header.WorkflowID, maxGroupBytes/int64(len(headers)))
 		}
 		return fetched, nil
-	} else if f := asFault(err); err != nil && (f == nil || !f.mayBeCausedByRequest()) {
+	}
+	if err != nil && !isOfData(err) {
 		return nil, err
 	}
 	for _, entry := range reply.Get("data").Items() {

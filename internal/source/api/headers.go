@@ -92,55 +92,14 @@ func (s *Source) askByID(ctx context.Context, ids iter.Seq[int64], maxMisses int
 		}
 		if row != nil {
 			rows, misses = append(rows, row), 0
-		} else if misses++; misses == maxMisses {
+			continue
+		}
+		misses++
+		if misses == maxMisses {
 			break
 		}
 	}
 	return rows, nil
-}
-
-// holesIn returns the parts of a range that have no row.
-func holesIn(rows []*source.Row, whole idRange) (holes []idRange) {
-	next := whole.first
-	for _, row := range rows {
-		if row.ID > next {
-			holes = append(holes, idRange{next, row.ID - 1})
-		}
-		next = max(next, row.ID+1)
-	}
-	if next <= whole.last {
-		holes = append(holes, idRange{next, whole.last})
-	}
-	return holes
-}
-
-func countIDs(ranges []idRange) (n int64) {
-	for _, r := range ranges {
-		n += r.last - r.first + 1
-	}
-	return n
-}
-
-func rising(r idRange) iter.Seq[int64] {
-	return func(yield func(int64) bool) {
-		for id := r.first; id <= r.last; id++ {
-			if !yield(id) {
-				return
-			}
-		}
-	}
-}
-
-func falling(ranges []idRange) iter.Seq[int64] {
-	return func(yield func(int64) bool) {
-		for _, r := range slices.Backward(ranges) {
-			for id := r.last; id >= r.first; id-- {
-				if !yield(id) {
-					return
-				}
-			}
-		}
-	}
 }
 
 // noteListed keeps the page before too, as a batch of rows can reach back into it.

@@ -123,7 +123,10 @@ func executionRequest(id int64) request {
 
 // header asks for one execution by its id, which finds it in any state. It returns nil if there is none.
 func (s *Source) header(ctx context.Context, id int64) (*source.Row, error) {
-	if bound, err := s.bounded(ctx, id); id <= 0 || bound < id || err != nil {
+	if id <= 0 {
+		return nil, nil
+	}
+	if bound, err := s.bounded(ctx, id); err != nil || bound < id {
 		return nil, err
 	}
 	reply, err := s.client.get(ctx, executionRequest(id))
@@ -195,13 +198,11 @@ func above(rows []*source.Row, id int64) []*source.Row {
 	return slices.DeleteFunc(rows, func(row *source.Row) bool { return row.ID <= id })
 }
 
-// An idRange is the ids from first to last.
-type idRange struct{ first, last int64 }
-
 // find returns the rows of a status that the list shows in some ranges, which are in rising order. It skips what lies
 // between them wherever that saves a request.
 func (s *Source) find(ctx context.Context, status string, ranges []idRange) (rows []*source.Row, err error) {
-	for upTo := int64(noBound); len(ranges) > 0; {
+	upTo := int64(noBound)
+	for len(ranges) > 0 {
 		upTo = min(upTo, ranges[len(ranges)-1].last)
 		page, err := s.list(ctx, status, ranges[0].first-1, upTo)
 		if err != nil {
@@ -213,7 +214,8 @@ func (s *Source) find(ctx context.Context, status string, ranges []idRange) (row
 				rows = append(rows, row)
 			}
 		}
-		for upTo = page.from - 1; len(ranges) > 0 && ranges[len(ranges)-1].first > upTo; {
+		upTo = page.from - 1
+		for len(ranges) > 0 && ranges[len(ranges)-1].first > upTo {
 			ranges = ranges[:len(ranges)-1]
 		}
 	}
