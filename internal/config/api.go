@@ -20,7 +20,7 @@ var apiSettings = []Setting{
 		Env: env("N8N_API_URL"), Help: "n8n's address, with or without `/api/v1`. Its public API is read when no database is named.",
 		set: into(text, func(c *Config) *string { return &c.api.url }),
 	}, {
-		Env: env("N8N_API_KEY"), Secret: true, Help: "A key for that API.",
+		Env: env("N8N_API_KEY"), Secret: true, Help: "A key for n8n's public API.",
 		set: into(text, func(c *Config) *string { return &c.api.key }),
 	},
 }

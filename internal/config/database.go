@@ -23,26 +23,26 @@ var databaseSettings = []Setting{
 		Help: "A PostgreSQL URL or keyword string. When it is not empty, the connection variables below are not used.",
 		set:  into(text, func(c *Config) *string { return &c.database.dsn }),
 	}, {
-		Env: env("DB_POSTGRESDB_HOST"), FromFile: true, Default: "localhost", namesDatabase: true, Help: "The server.",
+		Env: env("DB_POSTGRESDB_HOST"), FromFile: true, Default: "localhost", namesDatabase: true, Help: "The PostgreSQL server's host.",
 		set: into(text, func(c *Config) *string { return &c.database.host }),
 	}, {
-		Env: env("DB_POSTGRESDB_PORT"), FromFile: true, Default: "5432", namesDatabase: true, Help: "Its port.",
+		Env: env("DB_POSTGRESDB_PORT"), FromFile: true, Default: "5432", namesDatabase: true, Help: "The PostgreSQL server's port.",
 		set: into(text, func(c *Config) *string { return &c.database.port }),
 	}, {
-		Env: env("DB_POSTGRESDB_DATABASE"), FromFile: true, Default: "n8n", namesDatabase: true, Help: "The database.",
+		Env: env("DB_POSTGRESDB_DATABASE"), FromFile: true, Default: "n8n", namesDatabase: true, Help: "The name of n8n's database.",
 		set: into(text, func(c *Config) *string { return &c.database.name }),
 	}, {
-		Env: env("DB_POSTGRESDB_USER"), FromFile: true, Default: "postgres", namesDatabase: true, Help: "The role.",
+		Env: env("DB_POSTGRESDB_USER"), FromFile: true, Default: "postgres", namesDatabase: true, Help: "The role to connect as.",
 		set: into(text, func(c *Config) *string { return &c.database.user }),
 	}, {
-		Env: env("DB_POSTGRESDB_PASSWORD"), Secret: true, verbatim: true, namesDatabase: true, Help: "Its password.",
+		Env: env("DB_POSTGRESDB_PASSWORD"), Secret: true, verbatim: true, namesDatabase: true, Help: "The role's password.",
 		set: into(text, func(c *Config) *string { return &c.database.password }),
 	}, {
 		Env: env("DB_POSTGRESDB_CONNECTION_TIMEOUT"), FromFile: true, Default: "20000", Help: "Milliseconds to wait for a connection. It also limits how long the server may be silent, within 2 to 20 seconds.",
 		set: into(millis(0), func(c *Config) *time.Duration { return &c.database.timeout }),
 	}, {
 		Env: env("DB_POSTGRESDB_SSL_ENABLED"), FromFile: true, Default: "false",
-		Help: "Use TLS. Each of the next four settings turns it on too.",
+		Help: "Use TLS. The other `DB_POSTGRESDB_SSL_` settings turn it on too.",
 		set:  into(ParseBool, func(c *Config) *bool { return &c.database.ssl }),
 	}, {
 		Env: env("DB_POSTGRESDB_SSL_CA"), FromFile: true, Help: "The authority to trust, as PEM text.",
@@ -51,7 +51,7 @@ var databaseSettings = []Setting{
 		Env: env("DB_POSTGRESDB_SSL_CERT"), FromFile: true, Help: "A client certificate, as PEM text.",
 		set: into(text, func(c *Config) *string { return &c.database.cert }),
 	}, {
-		Env: env("DB_POSTGRESDB_SSL_KEY"), Secret: true, Help: "Its key, as PEM text.",
+		Env: env("DB_POSTGRESDB_SSL_KEY"), Secret: true, Help: "The client certificate's key, as PEM text.",
 		set: into(text, func(c *Config) *string { return &c.database.key }),
 	}, {
 		Env: env("DB_POSTGRESDB_SSL_REJECT_UNAUTHORIZED"), FromFile: true, Default: "true", Help: "False accepts any server certificate.",
@@ -61,7 +61,7 @@ var databaseSettings = []Setting{
 		set: into(text, func(c *Config) *string { return &c.database.schema }),
 	}, {
 		Env: env("DB_TABLE_PREFIX"), FromFile: true, emptyCounts: true,
-		Help: "Used as it is when set, even to nothing. Unset: `n8n_`, or no prefix if only those tables exist.",
+		Help: "The prefix of n8n's tables, which may be set to nothing. Unset, n8ntrace tries `n8n_` and then no prefix.",
 		set:  into(optional(text), func(c *Config) **string { return &c.database.prefix }),
 	},
 }

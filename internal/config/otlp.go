@@ -16,22 +16,22 @@ import (
 
 var otlpSettings = []Setting{
 	{
-		Env: env("OTEL_EXPORTER_OTLP_ENDPOINT"), unprintable: true, Help: "Any other OTLP backend. For HTTP, `/v1/traces` is added.",
+		Env: env("OTEL_EXPORTER_OTLP_ENDPOINT"), unprintable: true, Help: "The address of any other OTLP backend. For HTTP, `/v1/traces` is added.",
 		set: into(text, func(c *Config) *string { return &c.otlp.base }),
 	}, {
-		Env: env("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT"), unprintable: true, Help: "The same, used as it is.",
+		Env: env("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT"), unprintable: true, Help: "The whole address for an OTLP backend's traces, to which nothing is added.",
 		set: into(text, func(c *Config) *string { return &c.otlp.exact }),
 	}, {
-		Env: otel("PROTOCOL"), Default: "http/protobuf", Help: "Or `http/json`, or `grpc`.",
+		Env: otel("PROTOCOL"), Default: "http/protobuf", Help: "The protocol: `http/protobuf`, `http/json` or `grpc`.",
 		set: into(oneOf("http/protobuf", "http/json", "grpc"), func(c *Config) *string { return &c.Shipping.Protocol }),
 	}, {
-		Env: otel("HEADERS"), Secret: true, Help: "`name=value` pairs, with commas between and values percent-encoded.",
+		Env: otel("HEADERS"), Secret: true, Help: "Headers for each request, as `name=value` pairs with commas between them and the values percent-encoded.",
 		set: into(headers, func(c *Config) *map[string]string { return &c.Shipping.Headers }),
 	}, {
 		Env: otel("TIMEOUT"), Default: "30000", Help: "Milliseconds to wait for an answer; 0 is no limit.",
 		set: into(millis(0), func(c *Config) *time.Duration { return &c.Shipping.Timeout }),
 	}, {
-		Env: otel("COMPRESSION"), Default: "gzip", Help: "Or `none`.",
+		Env: otel("COMPRESSION"), Default: "gzip", Help: "How requests are compressed: `gzip` or `none`.",
 		set: into(isGzip, func(c *Config) *bool { return &c.Shipping.Gzip }),
 	}, {
 		Env: otel("CERTIFICATE"), Help: "A PEM file with an authority to trust, besides the system's.",
@@ -40,13 +40,13 @@ var otlpSettings = []Setting{
 		Env: otel("CLIENT_CERTIFICATE"), Help: "A PEM file with a client certificate.",
 		set: into(fileContent, func(c *Config) *[]byte { return &c.otlp.cert }),
 	}, {
-		Env: otel("CLIENT_KEY"), Help: "A PEM file with its key.", unprintable: true,
+		Env: otel("CLIENT_KEY"), Help: "A PEM file with the client certificate's key.", unprintable: true,
 		set: into(fileContent, func(c *Config) *[]byte { return &c.otlp.key }),
 	}, {
 		Env: otel("INSECURE"), Default: "false", Help: "Use no TLS for a gRPC endpoint that has no scheme.",
 		set: into(ParseBool, func(c *Config) *bool { return &c.otlp.insecure }),
 	}, {
-		Env: env("OTEL_RESOURCE_ATTRIBUTES"), Help: "`name=value` pairs for the resource.",
+		Env: env("OTEL_RESOURCE_ATTRIBUTES"), Help: "Attributes for the traces' resource, as `name=value` pairs.",
 		set: into(pairs, func(c *Config) *map[string]string { return &c.Shipping.Resource }),
 	}, {
 		Env: env("OTEL_SERVICE_NAME"), Help: "The resource's `service.name`, which is otherwise `n8n`.",

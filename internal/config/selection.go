@@ -61,16 +61,16 @@ var filterSettings = []Setting{
 		set: into(list, func(c *Config) *[]string { return &c.Selection.WorkflowIDs }),
 	}, {
 		Env: env("FILTER_STATUSES"), Flag: "status", Value: "LIST", List: true,
-		Help: "Only these of " + strings.Join(selection.FinalStatuses, ", ") + ".",
+		Help: "Only executions with one of these statuses: " + strings.Join(selection.FinalStatuses, ", ") + ".",
 		set:  into(listOf(selection.FinalStatuses), func(c *Config) *[]string { return &c.Selection.Statuses }),
 	}, {
-		Env: env("FILTER_MODES"), Flag: "mode", Value: "LIST", List: true, Help: "Only these of " + strings.Join(modes, ", ") + ".",
+		Env: env("FILTER_MODES"), Flag: "mode", Value: "LIST", List: true, Help: "Only executions in one of these modes: " + strings.Join(modes, ", ") + ".",
 		set: into(listOf(modes), func(c *Config) *[]string { return &c.Selection.Modes }),
 	}, {
-		Flag: "since", Value: "WHEN", Help: "Only those started at or after a date, an RFC 3339 time or an age such as `7d`.",
+		Flag: "since", Value: "WHEN", Help: "Only executions that started at or after a date, an RFC 3339 time or an age such as `7d`.",
 		set: into(moment, func(c *Config) *selection.Moment { return &c.Selection.Since }),
 	}, {
-		Flag: "until", Value: "WHEN", Help: "Only those started before it. A date means its first moment, in UTC.",
+		Flag: "until", Value: "WHEN", Help: "Only executions that started before a date, a time or an age. A date means its first moment, in UTC.",
 		set: into(moment, func(c *Config) *selection.Moment { return &c.Selection.Until }),
 	}, {
 		Env: env("REQUIRE_EXECUTION_METADATA"), Flag: "require-execution-metadata", Default: "false",

@@ -25,13 +25,13 @@ var sourceSettings = []Setting{
 		Flag: "from-file", Value: "PATH", Help: "Read executions from a file or folder, in place of the database.",
 		set: into(text, func(c *Config) *string { return &c.FromFile }),
 	}, {
-		Env: env("FETCH_BATCH_SIZE"), Default: "100", Help: "Rows in one fetch, which also stops at 2 MB.",
+		Env: env("FETCH_BATCH_SIZE"), Default: "100", Help: "The most executions that one fetch reads. A fetch also stops at 2 MB.",
 		set: into(integer[int](1, 100_000), func(c *Config) *int { return &c.FetchBatchSize }),
 	}, {
-		Env: env("MAX_EXECUTION_BYTES"), Default: "256MB", Help: "A larger execution is not fetched, and ships as a root span alone.",
+		Env: env("MAX_EXECUTION_BYTES"), Default: "256MB", Help: "A larger execution is not fetched, and becomes a dead letter. From files, it ships as a root span alone.",
 		set: into(size(1), func(c *Config) *int { return &c.MaxExecutionBytes }),
 	}, {
-		Env: env("SETTLE_FOR"), Default: "10s", Help: "How long an execution must have been finished, by the clock of the database or the API.",
+		Env: env("SETTLE_FOR"), Default: "10s", Help: "How long an execution must have been finished before it ships, by the clock of the database or the API.",
 		set: into(duration(0), func(c *Config) *time.Duration { return &c.SettleFor }),
 	},
 }
