@@ -34,7 +34,8 @@ func (g *graph) agentThreads(r *run) (threads []string) {
 	}
 	for item := range g.items(r.Output) {
 		if id := item.Get("json").Get("session").Get("threadId").Text(); id != "" && !slices.Contains(threads, id) {
-			if threads = append(threads, id); len(threads) == maxLinks {
+			threads = append(threads, id)
+			if len(threads) == maxLinks {
 				break
 			}
 		}

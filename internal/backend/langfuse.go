@@ -42,7 +42,8 @@ func locateLangfuse(values map[string]string) Destination {
 	d := Destination{Headers: map[string]string{
 		"X-Langfuse-Ingestion-Version": "4", "X-Langfuse-Sdk-Name": "n8ntrace", "X-Langfuse-Sdk-Version": buildinfo.Version(),
 	}}
-	if d.Host = values["LANGFUSE_HOST"]; d.Host != "" {
+	d.Host = values["LANGFUSE_HOST"]
+	if d.Host != "" {
 		d.Endpoint = d.Host + LangfusePath
 		keys := values["LANGFUSE_PUBLIC_KEY"] + ":" + values["LANGFUSE_SECRET_KEY"]
 		d.Headers["Authorization"] = "Basic " + base64.StdEncoding.EncodeToString([]byte(keys))

@@ -5,13 +5,13 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/google/uuid"
 
 	"github.com/n8ntrace/n8ntrace/internal/otlpwrite"
+	"github.com/n8ntrace/n8ntrace/internal/spanmeta"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -66,7 +66,8 @@ func locateLangSmith(values map[string]string) Destination {
 		Host: values["LANGSMITH_ENDPOINT"], Project: values["LANGSMITH_PROJECT"],
 		Headers: map[string]string{"X-Api-Key": values["LANGSMITH_API_KEY"], "Langsmith-Project": values["LANGSMITH_PROJECT"]},
 	}
-	if d.Endpoint = d.Host + langSmithPath; strings.HasSuffix(d.Host, "/api") {
+	d.Endpoint = d.Host + langSmithPath
+	if strings.HasSuffix(d.Host, "/api") {
 		d.Endpoint = d.Host + "/v1" + langSmithPath
 	}
 	if workspace := values["LANGSMITH_WORKSPACE_ID"]; workspace != "" {
@@ -121,7 +122,7 @@ func (l langSmith) Span(w *otlpwrite.Writer, trace *models.Trace, index int) {
 	kind := langSmithKind(span)
 	w.Text("langsmith.span.kind", kind)
 	writeMetadata(w, langSmithMetadata, span)
-	if !slices.ContainsFunc(span.Metadata, func(a models.Attribute) bool { return a.Key == "thread_id" }) {
+	if !spanmeta.Has(span, "thread_id") {
 		w.Text(langSmithMetadata+"thread_id", trace.SessionID)
 	}
 	w.Text(langSmithMetadata+"n8n.span.type", string(span.Type))

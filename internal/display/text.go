@@ -43,7 +43,8 @@ func (t Terminal) Labelled(label, text string) []string {
 	const labelWidth = 14
 	lines := Wrap(text, t.Width-labelWidth)
 	for i := range lines {
-		lines[i], label = Pad(label, labelWidth)+lines[i], ""
+		lines[i] = Pad(label, labelWidth) + lines[i]
+		label = ""
 	}
 	return lines
 }
@@ -53,7 +54,8 @@ func Width(text string) int { return uniseg.StringWidth(safetext.Printable(text)
 
 // Shorten makes text printable, and no wider than so many cells.
 func Shorten(text string, width int) string {
-	if text = safetext.Printable(text); uniseg.StringWidth(text) <= width {
+	text = safetext.Printable(text)
+	if uniseg.StringWidth(text) <= width {
 		return text
 	}
 	if width <= 0 {

@@ -48,7 +48,8 @@ func Parse(text string) (*Table, error) {
 		if !isPrice {
 			continue
 		}
-		if line.number = i + 1; tiers[line.key] == nil {
+		line.number = i + 1
+		if tiers[line.key] == nil {
 			keys = append(keys, line.key)
 		}
 		tiers[line.key] = append(tiers[line.key], line)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/n8ntrace/n8ntrace/internal/spanmeta"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -48,7 +49,7 @@ func Of(span *models.Span) (t Totals) {
 
 	usage := call.Usage
 	if usage == nil || usage.Total.N <= 0 {
-		if lacksCounts(span) {
+		if spanmeta.Has(span, "n8n.usage.missing") { // unlike a call that is not charged, such as a pinned one
 			t.UncountedCalls = 1
 		}
 		return t
@@ -74,16 +75,6 @@ func OfTrace(trace *models.Trace) (t Totals) {
 		}
 	}
 	return t
-}
-
-// lacksCounts tells a call whose counts n8n did not keep from one that is not charged, such as a pinned one.
-func lacksCounts(span *models.Span) bool {
-	for _, attribute := range span.Metadata {
-		if attribute.Key == "n8n.usage.missing" {
-			return true
-		}
-	}
-	return false
 }
 
 // ModelOf returns the name under which a call is added up.

@@ -137,12 +137,14 @@ func (c *chart) draw(stacks []stack, leastStep float64, levelLabel func(level, s
 		middle := (float64(i) + 0.5) * slot
 		bar, y := chartBar{X: middle - width/2, Width: width, Tip: s.tip}, 100.0
 		for j, value := range s.values {
-			if height := 100 * value / top; value > 0 {
+			if value > 0 {
+				height := 100 * value / top
 				y -= height
 				bar.Segments = append(bar.Segments, segment{c.Legend[j].Class, y, height})
 			}
 		}
-		if c.Bars = append(c.Bars, bar); i%tickEvery == tickEvery/2 {
+		c.Bars = append(c.Bars, bar)
+		if i%tickEvery == tickEvery/2 {
 			c.Ticks = append(c.Ticks, tick{middle, s.label})
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/n8ntrace/n8ntrace/internal/spanmeta"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -35,14 +36,15 @@ func (fs *failures) add(e *execution) (found bool) {
 		if message == "" {
 			continue
 		}
-		if f := fs.count(e, span, nodeOf(span), message); ofChildren[spanProblem{span.ID, message}] {
+		f := fs.count(e, span, nodeOf(span), message)
+		if ofChildren[spanProblem{span.ID, message}] {
 			f.passedOn++
 		}
 		if !found {
 			found, ofChildren = true, map[spanProblem]bool{}
 		}
 		// In a workflow, a child that is no model or tool is the next step, and its failure ends the execution.
-		isStep := e.Key == "" && !has(span, "n8n.agent.parent")
+		isStep := e.Key == "" && !spanmeta.Has(span, "n8n.agent.parent")
 		if !isStep {
 			ofChildren[spanProblem{span.ParentID, message}] = true
 		}
@@ -58,7 +60,8 @@ func (fs *failures) count(e *execution, span *models.Span, node, message string)
 	message = oneLine(message)
 	evened := cut(evenOut(message))
 	f, isNew := fs.get(groupKey{e.workflowKey, node, evened})
-	if message = cut(message); isNew {
+	message = cut(message)
+	if isNew {
 		f.Place, f.Message = e.place(node), keep(message)
 	} else if f.Message != message && f.Message != evened { // a message is shown as it is while all are the same
 		f.Message = keep(evened)

@@ -89,7 +89,8 @@ func (gs *groups) add(by Grouping, e *execution) {
 		return
 	}
 	for i := range e.Spans {
-		if span := &e.Spans[i]; by == ByModel {
+		span := &e.Spans[i]
+		if by == ByModel {
 			gs.addCall(e, span)
 		} else if i > 0 || span.Call != nil {
 			gs.addRun(e, span)

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/n8ntrace/n8ntrace/internal/prices"
+	"github.com/n8ntrace/n8ntrace/internal/spanmeta"
 	"github.com/n8ntrace/n8ntrace/internal/tokens"
 	"github.com/n8ntrace/n8ntrace/models"
 )
@@ -33,7 +34,7 @@ func lossOf(e *execution, span *models.Span) (reason, remedy string) {
 	if span.Call == nil {
 		return "", ""
 	}
-	if loss := tokens.Loss(metadata(span, tokens.LostKey).Text); loss != "" {
+	if loss := tokens.Loss(spanmeta.Text(span, tokens.LostKey)); loss != "" {
 		return string(loss), loss.Remedy()
 	}
 	if used := prices.Of(span); e.Key != "" && used.EstimatedCalls+used.UncountedCalls > 0 {
@@ -70,7 +71,8 @@ func (r *Report) remedies(most int) (remedies []remedy) {
 		if i < 0 {
 			i, remedies = len(remedies), append(remedies, remedy{Text: lost.Remedy})
 		}
-		if remedies[i].Calls += lost.Calls; len(remedies[i].Nodes) < most {
+		remedies[i].Calls += lost.Calls
+		if len(remedies[i].Nodes) < most {
 			remedies[i].Nodes = append(remedies[i].Nodes, lost)
 		} else {
 			remedies[i].More++

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/display"
+	"github.com/n8ntrace/n8ntrace/internal/spanmeta"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -60,7 +61,7 @@ func heading(trace *models.Trace) string {
 	if id, ok := strings.CutPrefix(trace.Key, "agent:"); ok {
 		what = "Agent turn " + id
 	} else if strings.HasPrefix(trace.Key, "assistant:") {
-		id, _ := metadata(&trace.Spans[0], "run_id")
+		id := spanmeta.Text(&trace.Spans[0], "run_id")
 		what = "Assistant run " + id
 	}
 	when := "not started"

@@ -11,6 +11,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/internal/display"
 	"github.com/n8ntrace/n8ntrace/internal/prices"
+	"github.com/n8ntrace/n8ntrace/internal/spanmeta"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -35,15 +36,6 @@ type row struct {
 	details []string
 }
 
-func metadata(span *models.Span, key string) (text string, found bool) {
-	for _, attribute := range span.Metadata {
-		if attribute.Key == key {
-			return attribute.Text, true
-		}
-	}
-	return "", false
-}
-
 func problemOf(span *models.Span) string {
 	if span.Failure != nil {
 		return cmp.Or(span.Failure.Message, span.Failure.Type, "failed")
@@ -53,9 +45,7 @@ func problemOf(span *models.Span) string {
 
 // isStep reports whether a span is a step of a workflow, and not a helper of an agent or one of a node's models.
 func isStep(span *models.Span) bool {
-	_, isHelper := metadata(span, "n8n.agent.parent")
-	_, isNodesModel := metadata(span, "n8n.node.name")
-	return !isHelper && !isNodesModel
+	return !spanmeta.Has(span, "n8n.agent.parent") && !spanmeta.Has(span, "n8n.node.name")
 }
 
 func build(trace *models.Trace) *node {
@@ -64,7 +54,8 @@ func build(trace *models.Trace) *node {
 	for i := range trace.Spans[1:] {
 		n := &node{Span: &trace.Spans[i+1]}
 		parent := cmp.Or(byID[n.ParentID], root)
-		if byID[n.ID] = n; trace.Key == "" && isStep(n.Span) {
+		byID[n.ID] = n
+		if trace.Key == "" && isStep(n.Span) {
 			if parent != previous && parent != root {
 				n.after = parent.Name
 			}
@@ -127,7 +118,7 @@ func (n *node) row(branch string) row {
 		r.callee = n.Tool.Name
 	}
 	for _, mark := range []string{"pinned", "inherited"} {
-		if _, marked := metadata(n.Span, "n8n.node."+mark); marked {
+		if spanmeta.Has(n.Span, "n8n.node."+mark) {
 			r.remark = join(r.remark, mark)
 		}
 	}
@@ -152,7 +143,7 @@ func details(span *models.Span) (lines []string) {
 		{"n8n.execution.retry_of", "a retry of execution %s"},
 		{"n8n.node.sub_executions", "ran a sub-workflow: execution %s"},
 	} {
-		if ids, ok := metadata(span, tie.key); ok {
+		if ids := spanmeta.Text(span, tie.key); ids != "" {
 			lines = append(lines, fmt.Sprintf(tie.format, strings.ReplaceAll(strings.Trim(ids, `["]`), `","`, ", ")))
 		}
 	}
@@ -172,7 +163,8 @@ func foldedRow(branch string, runs []*node) row {
 			failures++
 		}
 	}
-	if r.usage = usageText(used); failures > 0 {
+	r.usage = usageText(used)
+	if failures > 0 {
 		r.remark = fmt.Sprintf("%d failed", failures)
 	}
 	return r
