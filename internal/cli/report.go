@@ -125,7 +125,7 @@ func (s *session) readInto(ctx context.Context, builder *report.Builder, stats *
 		if err == nil {
 			builder.Add(item.Trace, item.RootOnly != "")
 		} else if builder.AddUnreadable() == 1 { // a missing setting gives every record the same error
-			s.log.Warn("this cannot be read, and the report leaves it out; it says how many more", item.LogAttr(), "error", err.Error())
+			s.log.Warn("an execution cannot be read, so the report leaves it out", item.LogAttr(), "error", err.Error())
 		}
 		return nil
 	})

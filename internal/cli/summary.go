@@ -66,13 +66,24 @@ func (s *session) printExceptions(sum pipeline.Summary) {
 		s.field("Pruned", "%s: removed by n8n, and never shipped", comma(sum.Pruned))
 	}
 	if sum.DeadLettered > 0 {
-		s.field("Dead letters", "%s: the log says why; n8ntrace retry tries a database's again", comma(sum.DeadLettered))
+		s.field("Dead letters", "%s: %s", comma(sum.DeadLettered), s.deadLetterAdvice(sum))
 	}
 	if sum.MediaAttached > 0 {
 		s.field("Media", "%s attached", plural(sum.MediaAttached, "file"))
 	}
 	if len(sum.MediaFailed) > 0 {
 		s.field("Media failed", "%s", counts(sum.MediaFailed))
+	}
+}
+
+func (s *session) deadLetterAdvice(sum pipeline.Summary) string {
+	switch {
+	case sum.DryRun:
+		return "a real run would set these aside, and the log says why"
+	case s.cfg.FromFile != "": // files have no checkpoint to retry from
+		return "the log says why"
+	default:
+		return "the log says why, and n8ntrace retry tries again"
 	}
 }
 
