@@ -29,7 +29,7 @@ var commands = []command{
 	{names: " lftp ", flags: "-u", separator: ","},
 	{names: " mysql mysqldump mysqladmin mysqlimport mysqlcheck mysqlsh mariadb mariadb-dump 7z 7za rar unrar ", flags: "-p", spacing: noSpace},
 	{names: " sshpass login mongo mongosh mongodump mongorestore mongoexport mongoimport cqlsh cypher-shell ", flags: "-p"},
-	{names: " sqlcmd bcp osql isql mosquitto_pub mosquitto_sub ipmitool zip unzip ", flags: "-P"},
+	{names: " sqlcmd bcp osql isql mosquitto_pub mosquitto_sub ipmitool zip unzip ", flags: "-P"}, //nolint:misspell // Mosquitto is spelled so
 	{names: " redis-cli valkey-cli ", flags: "-a"},
 	{names: " ldapsearch ldapadd ldapmodify ldapdelete ldapwhoami ldappasswd ", flags: "-w"},
 	{names: " openssl ", flags: "-k -K -passin -passout", spacing: space},

@@ -153,7 +153,7 @@ func (s *scanner) passwordEnd(i int) (at int) {
 	if next := byteAt(rest, port); port > 0 && port <= len("65535") && (next == '/' || next == '?' || next == ',' || next == ';') {
 		return 0
 	}
-	for n := 0; n < len(rest); n++ {
+	for n := range len(rest) {
 		if rest[n] != '@' {
 			continue
 		}
