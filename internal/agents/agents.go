@@ -164,7 +164,8 @@ func charge(turn *Turn, agent *conversation.Agent) {
 	}
 	last := agent.Steps[len(agent.Steps)-1]
 	for _, step := range agent.Steps {
-		if step.Model = call; counted && step != last {
+		step.Model = call
+		if counted && step != last {
 			step.ChargedOn = last
 		}
 	}

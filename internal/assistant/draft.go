@@ -126,7 +126,8 @@ func (d *draft) work(a *agent, e *event) {
 		d.endCall(a, e)
 	case agentError:
 		d.worked, a.lastError = true, e.text("content")
-		if d.agentSpan(a); a.step != nil && e.responseID != "" && e.responseID == a.step.responseID {
+		d.agentSpan(a) // which forgets a step of an earlier stretch
+		if a.step != nil && e.responseID != "" && e.responseID == a.step.responseID {
 			a.step.Outcome = conversation.Outcome{Status: conversation.Failed, Error: a.lastError}
 		}
 	default:

@@ -140,10 +140,12 @@ func (r *reader) startRun(e *event) *run {
 		d.Resume = &conversation.Resume{Reason: "follow_up", From: earlier.orchestrator.lane.lastKey}
 	}
 	r.groups[run.group] = run
-	if d.Began = e.time; !e.flushed { // else the user's message may have been saved before it
+	d.Began = e.time
+	if !e.flushed { // else the user's message may have been saved before it
 		run.since = e.time
 	}
-	if d.backfilled = strings.HasPrefix(e.text("messageId"), "backfill:"); d.backfilled {
+	d.backfilled = strings.HasPrefix(e.text("messageId"), "backfill:")
+	if d.backfilled {
 		run.since = r.lastStart.Add(time.Millisecond)
 	}
 	for _, killed := range r.working { // those that have ended need it no more
