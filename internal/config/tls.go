@@ -20,7 +20,8 @@ func pem(setting, value string) ([]byte, error) {
 func newTLS(caSetting, certSetting string, pool func() *x509.CertPool, ca, cert, key []byte) (*tls.Config, error) {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if len(ca) > 0 {
-		if config.RootCAs = pool(); !config.RootCAs.AppendCertsFromPEM(ca) {
+		config.RootCAs = pool()
+		if !config.RootCAs.AppendCertsFromPEM(ca) {
 			return nil, usageerr.Errorf("%s holds no certificate; give one in PEM form", caSetting)
 		}
 	}

@@ -16,6 +16,7 @@ func (c *Conn) Dialect() sqldb.Dialect {
 		IDTable:     "unnest(%s::int8[]) ids(value)",
 		ObjectOf:    "json_object_agg(%s, %s)",
 		ArrayOf:     "json_agg(%s)",
+		ByBytes:     `%s COLLATE "C"`,
 		JSONSize:    "pg_column_size(%s)",
 		Compression: 3,
 	}

@@ -40,9 +40,10 @@ func (db *Database) CountTurns(ctx context.Context) (int64, error) { return db.c
 // order, so each call passes over the whole table, or over its index by thread.
 func (db *Database) TurnsAfter(ctx context.Context, after agents.Place, limit int) ([]agents.Place, error) {
 	return query(ctx, db, func(s *schema) string {
-		recent, id := `x."createdAt" >= $1`, `x.id COLLATE "C"`
-		if s.dialect.Schema == "" { // SQLite compares bytes anyway, and must be led to the index, which is far smaller than the table
-			recent, id = `x.rowid IN (SELECT rowid FROM `+s.table(turnTable)+` WHERE "createdAt" >= $1)`, "x.id"
+		id := fmt.Sprintf(s.dialect.ByBytes, "x.id")
+		recent := `x."createdAt" >= $1`
+		if s.dialect.HasRowIDs { // this leads SQLite to the index, which is far smaller than the table
+			recent = `x.rowid IN (SELECT rowid FROM ` + s.table(turnTable) + ` WHERE "createdAt" >= $1)`
 		}
 		return fmt.Sprintf(`SELECT x.id, %s FROM %s x WHERE %s AND (x."createdAt" > $1 OR %[4]s > $2) ORDER BY x."createdAt", %[4]s LIMIT $3`,
 			s.as(turnTable, "x").seconds("createdAt"), s.table(turnTable), recent, id)
@@ -93,7 +94,8 @@ func (db *Database) Turns(ctx context.Context, ids []string) ([]*agents.Turn, er
 		}
 		turns, loaded := make([]*agents.Turn, len(rows)), 0
 		for i, row := range rows {
-			if turns[i] = row.Turn; row.storedAt == "db" || row.Timeline != "" || row.Lack != "" {
+			turns[i] = row.Turn
+			if row.storedAt == "db" || row.Timeline != "" || row.Lack != "" {
 				continue
 			}
 			if loaded > source.FillBytes {
@@ -104,7 +106,8 @@ func (db *Database) Turns(ctx context.Context, ids []string) ([]*agents.Turn, er
 			if err != nil {
 				return nil, err
 			}
-			row.Timeline, row.Err, loaded = timeline.Text, timeline.Err, loaded+len(timeline.Text)
+			loaded += len(timeline.Text)
+			row.Timeline, row.Err = timeline.Text, timeline.Err
 			row.lacks(timeline.Cause)
 		}
 		return turns, db.addChildren(ctx, turns)

@@ -46,7 +46,7 @@ type Clock struct {
 	Lagging bool
 }
 
-// Dialect holds what databases spell differently. Each field but the first and the last is a format.
+// Dialect holds what databases spell differently. Each text but Schema is a format.
 type Dialect struct {
 	// Schema qualifies the names of tables, unless it is empty.
 	Schema string
@@ -58,6 +58,10 @@ type Dialect struct {
 	IDTable string
 	// ObjectOf aggregates keys and values as a JSON object, and ArrayOf values as an array.
 	ObjectOf, ArrayOf string
+	// ByBytes makes a text compare by its bytes, whatever the database's language.
+	ByBytes string
+	// HasRowIDs is set if each table has SQLite's column rowid.
+	HasRowIDs bool
 	// JSONSize gives the bytes that a JSON column takes on disk, without reading it.
 	JSONSize string
 	// Compression is how many times larger than that the JSON usually is.

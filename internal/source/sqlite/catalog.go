@@ -17,6 +17,8 @@ func (c *Conn) Dialect() sqldb.Dialect {
 		IDTable:     "json_each(%s) ids",
 		ObjectOf:    "json_group_object(%s, %s)",
 		ArrayOf:     "json_group_array(%s)",
+		ByBytes:     "%s",
+		HasRowIDs:   true,
 		JSONSize:    "octet_length(%s)",
 		Compression: 1,
 	}
