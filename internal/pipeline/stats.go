@@ -108,6 +108,6 @@ func (s *Stats) badLinesError() error {
 	if count == 0 {
 		return nil
 	}
-	return fmt.Errorf("%s of --from-file cannot be read, as logged above; the rest is done, so export or mend only that, in a file of its own",
+	return fmt.Errorf("%s of --from-file cannot be read, as logged above; any others are done, so export or mend only that, in a file of its own",
 		display.Plural(count, "part"))
 }
