@@ -136,8 +136,8 @@ func Read(path string) (*State, error) {
 	return state, nil
 }
 
-var errDamaged = errors.New("it cannot be read; restore it from a backup, or follow \"The checkpoint is lost\" in docs/on-call.md, " +
-	"since a run without it sends everything again")
+var errDamaged = errors.New("it cannot be read; restore it if you have a copy from after the last run, or else follow " +
+	"\"The checkpoint is lost\" in docs/on-call.md, since a run sends again whatever its checkpoint lacks")
 
 func decode(text string) (*State, error) {
 	if cursor, err := strconv.ParseUint(strings.TrimSpace(text), 10, 63); err == nil {
