@@ -75,6 +75,7 @@ linters:
             - github.com/n8ntrace/n8ntrace/internal/recount
             - github.com/n8ntrace/n8ntrace/internal/redact
             - github.com/n8ntrace/n8ntrace/internal/safetext
+            - github.com/n8ntrace/n8ntrace/internal/spanmeta
             - github.com/n8ntrace/n8ntrace/internal/tokens
             - github.com/n8ntrace/n8ntrace/internal/traceid
         no-graph:
