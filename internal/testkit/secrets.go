@@ -48,4 +48,6 @@ func (c MaskingCase) Text() string { return strings.NewReplacer("«", "", "»", 
 var markedPart = regexp.MustCompile(`«[^»]*»`)
 
 // Masked returns the text with a mask for each marked part.
-func (c MaskingCase) Masked(mask string) string { return markedPart.ReplaceAllLiteralString(string(c), mask) }
+func (c MaskingCase) Masked(mask string) string {
+	return markedPart.ReplaceAllLiteralString(string(c), mask)
+}

@@ -46,7 +46,7 @@ func knownParts(expression string) string {
 
 // unquote returns the text of a term that is one string and nothing else.
 func unquote(term string) (string, bool) {
-	if term == "" || !strings.Contains("'\"`", term[:1]) {
+	if term == "" || !strings.ContainsAny(term[:1], "'\"`") {
 		return "", false
 	}
 	text, rest, closed := strings.Cut(term[1:], term[:1])
