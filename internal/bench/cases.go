@@ -12,6 +12,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"strconv"
 	"sync"
 	"time"
 
@@ -41,6 +42,9 @@ func (b *bench) repeated(n int) (name string, spans int, err error) {
 }
 
 func (b *bench) repeatedOf(corpus testkit.Corpus, n int) (name string, spans int, err error) {
+	if made, found := b.made[copies{corpus, n}]; found {
+		return made.database, made.spans, nil
+	}
 	var truth struct{ Executions map[int64]testkit.Truth }
 	content, err := os.ReadFile(corpus.Path("truth.json"))
 	if err := errors.Join(err, json.Unmarshal(content, &truth)); err != nil {
@@ -59,6 +63,7 @@ func (b *bench) repeatedOf(corpus testkit.Corpus, n int) (name string, spans int
 	for _, id := range originals {
 		spans += truth.Executions[id].NodeRunCount + 1
 	}
+	b.made[copies{corpus, n}] = history{name, spans}
 	return name, spans, err
 }
 
@@ -106,8 +111,11 @@ func (b *bench) backfill(database, checkpoint string, delay time.Duration, wantS
 	return s, len(bodies), nil
 }
 
-// repeat returns the median of some runs, after one that warms the caches.
+// repeat returns the median of some runs, after one that warms the caches. ROUNDS in the environment makes them fewer.
 func repeat(rounds int, run func() (sample, error)) (sample, error) {
+	if most, err := strconv.Atoi(os.Getenv("ROUNDS")); err == nil && most > 0 {
+		rounds = min(rounds, most)
+	}
 	samples := make([]sample, rounds+1)
 	for i := range samples {
 		var err error

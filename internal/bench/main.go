@@ -17,6 +17,17 @@ type bench struct {
 	pg           *testkit.Postgres
 	binary, psql string
 	folder       string
+	made         map[copies]history // for the next case that needs the same
+}
+
+type copies struct {
+	corpus testkit.Corpus
+	n      int
+}
+
+type history struct {
+	database string
+	spans    int
 }
 
 func main() {
@@ -29,7 +40,7 @@ func main() {
 }
 
 func run(chosen []string) (err error) {
-	b := &bench{}
+	b := &bench{made: map[copies]history{}}
 	if b.folder, err = os.MkdirTemp("", "n8ntrace-bench-"); err != nil {
 		return err
 	}
