@@ -68,7 +68,8 @@ func (c command) acceptedFlags() []config.Setting {
 	return flags
 }
 
-func newApp(s *session) *cli.App {
+// newApp sets up only the command that the arguments begin with, as the others' help and flags would slow every start.
+func newApp(s *session, args []string) *cli.App {
 	app := &cli.App{
 		Name: "n8ntrace", Version: buildinfo.Version(), CustomAppHelpTemplate: appHelp(),
 		Writer: s.stdout, ErrWriter: s.stderr, HideHelpCommand: true,
@@ -77,6 +78,9 @@ func newApp(s *session) *cli.App {
 		Action:         noCommand,
 	}
 	for _, c := range commands() {
+		if len(args) == 0 || args[0] != c.name {
+			continue
+		}
 		sub := &cli.Command{
 			Name: c.name, Usage: c.summary, CustomHelpTemplate: c.help(), HideHelpCommand: true, OnUsageError: flagError,
 			Action: func(ctx *cli.Context) error { return s.execute(ctx.Context, c, ctx.Args().Slice()) },

@@ -51,7 +51,8 @@ func Main(args []string) int {
 	watchSignals(cancel)
 
 	s := newSession(cancel)
-	err := newApp(s).RunContext(ctx, append([]string{"n8ntrace"}, commandFirst(args)...))
+	args = commandFirst(args)
+	err := newApp(s, args).RunContext(ctx, append([]string{"n8ntrace"}, args...))
 	if errors.Is(err, context.Canceled) && ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}
