@@ -8,8 +8,9 @@ build: ## bin/n8ntrace
 	CGO_ENABLED=0 go build -ldflags "-X github.com/n8ntrace/n8ntrace/internal/buildinfo.version=$(VERSION)" -o bin/n8ntrace ./cmd/n8ntrace
 
 # Without -count=1, a cached result would hide a change in the binary that the end-to-end tests build.
+# Many of them wait for a server, so more run at once than a small machine has cores.
 test: servers ## every test but those of make interop
-	go test -count=1 ./...
+	go test -count=1 -parallel 4 ./...
 	go -C tools/manifests test -count=1 ./...
 
 race: servers ## the tests, and the binary that they run, under the race detector
