@@ -13,7 +13,7 @@ for package in models parser mapper shipper checkpoint; do
 		printf '%s has changed in a way that breaks its users:\n%s\n' "$package" "$changes" >&2
 		status=1
 	elif [ "${1:-}" = record ]; then
-		"$apidiff" -w "$released" "./$package"
+		GOFLAGS="$(go env GOFLAGS) -trimpath" "$apidiff" -w "$released" "./$package"
 	fi
 done
 exit $status

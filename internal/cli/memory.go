@@ -1,10 +1,23 @@
 package cli
 
-import "github.com/KimMachineGun/automemlimit/memlimit"
+import (
+	"os"
+	"runtime/debug"
+
+	"github.com/KimMachineGun/automemlimit/memlimit"
+)
 
 // limitMemory makes the collector work harder near a container's limit, unless GOMEMLIMIT is set.
 // The Go runtime follows a container's CPU limit by itself.
 func limitMemory() {
 	const share = 0.8
 	_, _ = memlimit.Set(memlimit.WithRatio(share)) // outside a container there is none to follow
+}
+
+// keepMemoryLow collects garbage sooner, unless GOGC is set. It suits a command that mostly waits for its source.
+func keepMemoryLow() {
+	const growthPercent = 50
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(growthPercent)
+	}
 }
