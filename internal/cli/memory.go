@@ -14,9 +14,9 @@ func limitMemory() {
 	_, _ = memlimit.Set(memlimit.WithRatio(share)) // outside a container there is none to follow
 }
 
-// keepMemoryLow collects garbage sooner, unless GOGC is set. It suits a command that mostly waits for its source.
+// keepMemoryLow collects garbage a little sooner, unless GOGC is set. Much sooner makes the run slow.
 func keepMemoryLow() {
-	const growthPercent = 50
+	const growthPercent = 85
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(growthPercent)
 	}
