@@ -64,8 +64,10 @@ func TestFindsAFaultyMapper(t *testing.T) {
 }
 
 // A later mapper may differ from the one that wrote the sample, but every span in it must still be found.
-func TestOpensVersion1(t *testing.T) {
-	report := run(t, check.Files{Against: Root("testdata", "formats", "digests-v1")}, func(*models.Trace) {})
-	Equal(t, "compared, new", []int{report.Compared, report.New}, []int{2, 0})
-	Lacks(t, "the faults", JSON(report.Faults), "is new", "gone")
+func TestOpensEachVersion(t *testing.T) {
+	for _, sample := range []string{"digests-v1", "digests-v2"} {
+		report := run(t, check.Files{Against: Root("testdata", "formats", sample)}, func(*models.Trace) {})
+		Equal(t, sample+": compared, new", []int{report.Compared, report.New}, []int{2, 0})
+		Lacks(t, sample+": the faults", JSON(report.Faults), "is new", "gone")
+	}
 }
