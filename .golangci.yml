@@ -39,7 +39,7 @@ linters:
           list-mode: strict
           files:
             - "**/{mapper,parser}/*.go"
-            - "**/internal/{agents,assistant,bpe,chat,conversation,jsondoc,memo,payload,prices,recount,redact,safetext,tokens,traceid}/*.go"
+            - "**/internal/{agents,assistant,bpe,chat,conversation,jsondoc,memo,payload,prices,recount,redact,safetext,times,tokens,traceid}/*.go"
             - "!$test"
           allow:
             - cmp
@@ -76,6 +76,7 @@ linters:
             - github.com/n8ntrace/n8ntrace/internal/redact
             - github.com/n8ntrace/n8ntrace/internal/safetext
             - github.com/n8ntrace/n8ntrace/internal/spanmeta
+            - github.com/n8ntrace/n8ntrace/internal/times
             - github.com/n8ntrace/n8ntrace/internal/tokens
             - github.com/n8ntrace/n8ntrace/internal/traceid
         no-graph:
@@ -118,6 +119,7 @@ linters:
             - github.com/n8ntrace/n8ntrace/internal/jsondoc
             - github.com/n8ntrace/n8ntrace/internal/otlpwrite
             - github.com/n8ntrace/n8ntrace/internal/retrywait
+            - github.com/n8ntrace/n8ntrace/internal/times
           deny:
             - {pkg: github.com/n8ntrace/n8ntrace, desc: the shipper knows no other stage}
             - {pkg: go.opentelemetry.io/otel/sdk/trace, desc: its processor drops spans and hides errors}
@@ -145,7 +147,7 @@ linters:
   exclusions:
     presets: [std-error-handling]
     rules:
-      - {linters: [forbidigo], path-except: '^(mapper|parser|models|internal/(agents|assistant|bpe|chat|conversation|jsondoc|memo|payload|prices|recount|redact|safetext|tokens|traceid))/'}
+      - {linters: [forbidigo], path-except: '^(mapper|parser|models|internal/(agents|assistant|bpe|chat|conversation|jsondoc|memo|payload|prices|recount|redact|safetext|times|tokens|traceid))/'}
       - {linters: [forbidigo], path: '_test\.go$'}
 
 issues:

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/retrywait"
+	"github.com/n8ntrace/n8ntrace/internal/times"
 )
 
 // A pacer halves the requests in flight at each fault, and allows one more with each answer that is none.
@@ -55,9 +56,7 @@ func (p *pacer) leave(healthy bool, retryAfter time.Duration) {
 	} else {
 		p.allowed = max(p.allowed/2, 1)
 	}
-	if until := time.Now().Add(retryAfter); until.After(p.notBefore) {
-		p.notBefore = until
-	}
+	p.notBefore = times.Later(p.notBefore, time.Now().Add(retryAfter))
 	p.announce()
 }
 

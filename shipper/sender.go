@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/retrywait"
+	"github.com/n8ntrace/n8ntrace/internal/times"
 )
 
 // A sender holds what all requests share: their pace, and what the backend's answers have taught so far.
@@ -83,9 +84,7 @@ func (s *sender) learn(a answer, left time.Time, bytes int) {
 	case a.timedOut:
 		s.roomInTime = min(s.roomInTime, max(bytes/2, smallest))
 	case a.stored():
-		if left.After(s.lastStored) {
-			s.lastStored = left
-		}
+		s.lastStored = times.Later(s.lastStored, left)
 		if time.Since(left) < s.opts.Timeout/2 {
 			s.roomInTime += min(s.roomInTime/4, s.room-s.roomInTime)
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/conversation"
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
 	"github.com/n8ntrace/n8ntrace/internal/safetext"
+	"github.com/n8ntrace/n8ntrace/internal/times"
 	"github.com/n8ntrace/n8ntrace/internal/traceid"
 	"github.com/n8ntrace/n8ntrace/models"
 )
@@ -60,7 +61,7 @@ func readTimeline(turn *Turn, s *conversation.Stretch) {
 	if turn.Status == conversation.Interrupted { // it stopped long before n8n noticed
 		t.agent.End = t.last
 	}
-	t.agent.End = conversation.Later(t.agent.End, t.last)
+	t.agent.End = times.Later(t.agent.End, t.last)
 	for _, call := range t.agent.Calls {
 		call.End = cmp.Or(call.End, t.agent.End)
 	}
@@ -89,7 +90,7 @@ func (t *timeline) read(place int64, entry models.Value) {
 	default:
 		return
 	}
-	t.last = conversation.Later(t.last, at)
+	t.last = times.Later(t.last, at)
 }
 
 func decision(response models.Value) string {
@@ -116,7 +117,7 @@ func (t *timeline) readText(place int64, kind, content string, end time.Time) {
 	} else {
 		t.reasoning.WriteString(content)
 	}
-	t.step.End, t.last = end, conversation.Later(t.last, end)
+	t.step.End, t.last = end, times.Later(t.last, end)
 }
 
 func (t *timeline) readCall(place int64, entry models.Value) {
@@ -138,12 +139,12 @@ func (t *timeline) readCall(place int64, entry models.Value) {
 	switch {
 	case resumed && call.ID == t.stretch.Resume.Pause.CallID: // it has run since the answer, though its entry has no length
 		pause := t.stretch.Resume.Pause
-		pause.ToolName, call.Start = call.Name, conversation.Earlier(pause.Time, call.Start)
+		pause.ToolName, call.Start = call.Name, times.Earlier(pause.Time, call.Start)
 	case resumed && !call.Arguments.Exists(): // it too was made by a step of the turn that paused
 	default:
 		t.addToStep(place, call)
 	}
-	t.last = conversation.Later(t.last, conversation.Later(call.Start, call.End))
+	t.last = times.Later(t.last, times.Later(call.Start, call.End))
 }
 
 func (t *timeline) addToStep(place int64, call *conversation.Call) {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/conversation"
+	"github.com/n8ntrace/n8ntrace/internal/times"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -84,11 +85,11 @@ func (d *draft) note(e *event) {
 	}
 	if !e.flushed && len(d.flushed) > 0 { // what was flushed happened before this event, even if it was saved after
 		for _, at := range d.flushed {
-			*at = conversation.Earlier(*at, e.time)
+			*at = times.Earlier(*at, e.time)
 		}
 		d.flushed = d.flushed[:0]
 	}
-	d.now = conversation.Later(d.now, e.time)
+	d.now = times.Later(d.now, e.time)
 	if d.start.IsZero() {
 		d.start = d.now
 		d.provisional(e, &d.start)

@@ -9,6 +9,7 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/chat"
 	"github.com/n8ntrace/n8ntrace/internal/conversation"
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"github.com/n8ntrace/n8ntrace/internal/times"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -118,7 +119,7 @@ func (d *draft) readQuestion(m *message) {
 	if len(d.Agent.Steps) > 0 {
 		step := d.Agent.Steps[0]
 		step.Prompt = []chat.Message{{Role: chat.User, Text: cmp.Or(followUp, said), Images: m.images}}
-		step.Start = conversation.Later(step.Start, conversation.Earlier(m.time, step.End))
+		step.Start = times.Later(step.Start, times.Earlier(m.time, step.End))
 	}
 }
 
@@ -173,9 +174,9 @@ func (d *draft) placeReplies(replies []*message, left []*conversation.Step) {
 			left[0].Model, left = m.model, left[1:]
 		case !stopped && !d.backfilled && (m.text != "" || m.model.Usage != nil):
 			owner := d.lane.owner
-			d.Agent.Start = conversation.Earlier(d.Agent.Start, m.time)
+			d.Agent.Start = times.Earlier(d.Agent.Start, m.time)
 			d.Agent.Steps = append(d.Agent.Steps, &conversation.Step{
-				Place: -1 - int64(i), Start: conversation.Earlier(owner.idle, m.time), End: m.time,
+				Place: -1 - int64(i), Start: times.Earlier(owner.idle, m.time), End: m.time,
 				Outcome: conversation.Outcome{Status: conversation.Success}, Text: m.text, Reasoning: m.reasoning, Model: m.model,
 			})
 			owner.idle, d.Agent.Output = m.time, cmp.Or(d.Agent.Output, m.text)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/conversation"
+	"github.com/n8ntrace/n8ntrace/internal/times"
 	"github.com/n8ntrace/n8ntrace/internal/traceid"
 	"github.com/n8ntrace/n8ntrace/models"
 )
@@ -176,7 +177,7 @@ func (r *reader) begin(d *draft) {
 	}
 	d.begun, d.own.From, r.working = true, d.run.since, append(r.working, d)
 	if d.resumesPause() {
-		d.own.From = conversation.Later(d.own.From, r.lastEdge.Add(time.Millisecond))
+		d.own.From = times.Later(d.own.From, r.lastEdge.Add(time.Millisecond))
 	}
 }
 
@@ -245,7 +246,7 @@ func (r *reader) end(l *lane, e *event, outcome conversation.Outcome) {
 	}
 	d.close(outcome, e)
 	if l.owner == d.run.orchestrator {
-		d.own.To, r.lastEdge = conversation.Earlier(cmp.Or(d.own.To, d.Window.To), d.Window.To), e.time
+		d.own.To, r.lastEdge = times.Earlier(cmp.Or(d.own.To, d.Window.To), d.Window.To), e.time
 		d.readMessages(r.thread.Messages)
 	}
 

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/langfuse"
+	"github.com/n8ntrace/n8ntrace/internal/times"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -135,12 +136,7 @@ func (c *Checker) ask(ctx context.Context, doubts []Doubt) (map[string][]string,
 	for i, d := range doubts {
 		ids[i] = d.Trace.ID.String()
 		for _, span := range d.Trace.Spans {
-			if span.Start.Before(from) {
-				from = span.Start
-			}
-			if span.Start.After(to) {
-				to = span.Start
-			}
+			from, to = times.Earlier(from, span.Start), times.Later(to, span.Start)
 		}
 	}
 	found, err := c.reader.Observations(ctx, ids, from.Add(-time.Second), to.Add(time.Second))

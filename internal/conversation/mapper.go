@@ -11,6 +11,7 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/recount"
 	"github.com/n8ntrace/n8ntrace/internal/redact"
 	"github.com/n8ntrace/n8ntrace/internal/safetext"
+	"github.com/n8ntrace/n8ntrace/internal/times"
 	"github.com/n8ntrace/n8ntrace/internal/traceid"
 	"github.com/n8ntrace/n8ntrace/mapper"
 	"github.com/n8ntrace/n8ntrace/models"
@@ -74,7 +75,7 @@ func (m *Mapper) Map(s *Stretch) *models.Trace {
 
 	top := t.agentSpan(s.Agent)
 	root := top
-	root.ID, root.End = m.ids.Root(s.Key), Later(root.Start, root.End)
+	root.ID, root.End = m.ids.Root(s.Key), times.Later(root.Start, root.End)
 	if s.Name != "" {
 		root.Name, root.Type, root.Metadata = t.trace.Name, models.TypeChain, nil
 	}
@@ -94,8 +95,8 @@ func (m *Mapper) Map(s *Stretch) *models.Trace {
 func (t *mapping) add(parent, span *models.Span) {
 	if parent != nil {
 		span.ParentID = parent.ID
-		span.End = Earlier(Later(span.End, parent.Start), parent.End)
-		span.Start = Earlier(Later(span.Start, parent.Start), span.End)
+		span.End = times.Earlier(times.Later(span.End, parent.Start), parent.End)
+		span.Start = times.Earlier(times.Later(span.Start, parent.Start), span.End)
 	}
 	span.Metadata = slices.Concat(t.shared, span.Metadata)
 	t.trace.Spans = append(t.trace.Spans, *span)

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"github.com/n8ntrace/n8ntrace/internal/times"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -53,7 +54,7 @@ func (t *mapping) describeResume(root *models.Span, resume *Resume) {
 }
 
 func (t *mapping) pauseEvent(name string, root *models.Span, pause Pause, decision string) models.Event {
-	return models.Event{Name: name, Time: Earlier(Later(pause.Time, root.Start), root.End), Attributes: t.clean([]models.Attribute{
+	return models.Event{Name: name, Time: times.Earlier(times.Later(pause.Time, root.Start), root.End), Attributes: t.clean([]models.Attribute{
 		text("request_id", pause.RequestID), text("request_type", pause.Type), text("request", t.unlessOmitted(pause.Question)),
 		text("tool_call_id", pause.CallID), text("tool_name", pause.ToolName), text("decision", decision),
 	})}

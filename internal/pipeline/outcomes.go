@@ -7,6 +7,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/progress"
+	"github.com/n8ntrace/n8ntrace/internal/times"
 	"github.com/n8ntrace/n8ntrace/shipper"
 )
 
@@ -161,16 +162,11 @@ func (o *outcomes) apply(result shipper.Result, now time.Time) {
 
 func (o *outcomes) publish() {
 	var oldest time.Time
-	note := func(started time.Time) {
-		if oldest.IsZero() || started.Before(oldest) {
-			oldest = started
-		}
-	}
 	for _, s := range o.onTheWay {
-		note(s.counts.started)
+		oldest = times.Oldest(oldest, s.counts.started)
 	}
 	for _, started := range o.inDoubt {
-		note(started)
+		oldest = times.Oldest(oldest, started)
 	}
 	o.stats.SetCheckpoint(o.tracker.Counts())
 	o.stats.update(func(_ *Summary, standing *Standing) { standing.OldestUnsent = oldest })

@@ -8,6 +8,7 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/prices"
 	"github.com/n8ntrace/n8ntrace/internal/progress"
 	"github.com/n8ntrace/n8ntrace/internal/source"
+	"github.com/n8ntrace/n8ntrace/internal/times"
 )
 
 // Summary is what a run has done. Its JSON form is part of the public interface.
@@ -103,12 +104,7 @@ func (s *Summary) add(c traceCounts) {
 	for reason, n := range c.files.Failed {
 		s.MediaFailed[reason] += n
 	}
-	if s.FirstStarted.IsZero() || c.started.Before(s.FirstStarted) {
-		s.FirstStarted = c.started
-	}
-	if c.started.After(s.LastStarted) {
-		s.LastStarted = c.started
-	}
+	s.FirstStarted, s.LastStarted = times.Oldest(s.FirstStarted, c.started), times.Later(s.LastStarted, c.started)
 }
 
 func (s *Summary) addCall(call modelTotals) {

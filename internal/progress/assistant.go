@@ -12,6 +12,7 @@ import (
 	"github.com/n8ntrace/n8ntrace/internal/assistant"
 	"github.com/n8ntrace/n8ntrace/internal/conversation"
 	"github.com/n8ntrace/n8ntrace/internal/source"
+	"github.com/n8ntrace/n8ntrace/internal/times"
 	"github.com/n8ntrace/n8ntrace/internal/traceid"
 )
 
@@ -196,7 +197,7 @@ func (a *Assistant) fetch(ctx context.Context, records []Record) error {
 	for _, record := range records {
 		s := record.(*Stretch)
 		byThread[s.threadID], runIDs = append(byThread[s.threadID], s), append(runIDs, s.runID)
-		window = assistant.Window{From: conversation.Earlier(window.From, s.window.From), To: conversation.Later(window.To, s.window.To)}
+		window = assistant.Window{From: times.Earlier(window.From, s.window.From), To: times.Later(window.To, s.window.To)}
 	}
 	threads, err := a.Source.Runs(ctx, slices.Sorted(maps.Keys(byThread)), runIDs, window)
 	for _, thread := range threads {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
+	"github.com/n8ntrace/n8ntrace/internal/times"
 )
 
 // Backlog is what the next backfill would find. Its JSON form is part of the public interface.
@@ -81,9 +82,7 @@ func (b *Backlog) add(batch Batch) {
 }
 
 func (b *Backlog) noteStart(started time.Time) {
-	if !started.IsZero() && (b.OldestStarted.IsZero() || started.Before(b.OldestStarted)) {
-		b.OldestStarted = started
-	}
+	b.OldestStarted = times.Oldest(b.OldestStarted, started)
 }
 
 // Pending is an owed record, and why it is. Its JSON form is part of the public interface.

@@ -13,6 +13,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/source"
+	"github.com/n8ntrace/n8ntrace/internal/times"
 )
 
 // lateCommit is how long an id may be missing below a new row and still turn up: n8n draws it inside a transaction.
@@ -166,7 +167,7 @@ func (s *executionScan) readPage(page source.Page, passed *checkpoint.State) err
 				entry.Position.OpenGap = gap
 			}
 		}
-		passed.Cursor, passed.CursorCreated = row.ID, later(passed.CursorCreated, entry.Position.Created)
+		passed.Cursor, passed.CursorCreated = row.ID, times.Later(passed.CursorCreated, entry.Position.Created)
 		if s.Resend {
 			entry.Pruned, entry.Position = 0, Position{}
 		}
@@ -183,17 +184,10 @@ func commitDeadlines(page source.Page) []time.Time {
 	deadlines := make([]time.Time, len(page.Rows))
 	var newest time.Time
 	for i, row := range slices.Backward(page.Rows) {
-		newest = later(newest, cmp.Or(row.CreatedAt, row.StartedAt, page.Now))
+		newest = times.Later(newest, cmp.Or(row.CreatedAt, row.StartedAt, page.Now))
 		deadlines[i] = newest.Add(lateCommit)
 	}
 	return deadlines
-}
-
-func later(a, b time.Time) time.Time {
-	if b.After(a) {
-		return b
-	}
-	return a
 }
 
 func (s *executionScan) eachPage(ctx context.Context, after, upTo int64, visit func(source.Page) error) error {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
+	"github.com/n8ntrace/n8ntrace/internal/times"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
@@ -28,7 +29,7 @@ func mergeStates(shards []*checkpoint.State) (*checkpoint.State, error) {
 		if HasStarted(shard) && shard.Selection != nil && !maps.Equal(withoutShard(shard.Selection), merged.Selection) {
 			return nil, usageerr.Errorf("shard %d/%d ran with other filters than the rest, so they cannot be joined; go on with --shard", index, count)
 		}
-		merged.Floor, merged.FloorTime = max(merged.Floor, shard.Floor), later(merged.FloorTime, shard.FloorTime)
+		merged.Floor, merged.FloorTime = max(merged.Floor, shard.Floor), times.Later(merged.FloorTime, shard.FloorTime)
 		own := selection.Shard{Index: index, Count: count}
 		for id, debt := range shard.Owed {
 			if own.Owns(id) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
+	"github.com/n8ntrace/n8ntrace/internal/times"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
 
@@ -37,7 +38,7 @@ func (x *Executions) StartAfter(ctx context.Context, t *Tracker, id int64, close
 	if closed && id < state.Cursor && !wasRestored {
 		return true, nil
 	}
-	t.moveCursor(id, later(extent.Now, extent.CursorCreated))
+	t.moveCursor(id, times.Later(extent.Now, extent.CursorCreated))
 	return false, nil
 }
 

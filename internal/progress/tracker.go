@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
+	"github.com/n8ntrace/n8ntrace/internal/times"
 )
 
 // Tracker keeps a state up to date as records are found and answered for, and saves it. It is not safe for concurrent use.
@@ -80,9 +81,7 @@ func (t *Tracker) Apply(e Entry) {
 }
 
 func (t *Tracker) move(to Position) {
-	if to.Created.After(t.state.CursorCreated) {
-		t.state.CursorCreated = to.Created
-	}
+	t.state.CursorCreated = times.Later(t.state.CursorCreated, to.Created)
 	if to.OpenGap.To > 0 {
 		t.state.OweGap(to.OpenGap)
 	}

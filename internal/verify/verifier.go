@@ -10,6 +10,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/internal/langfuse"
 	"github.com/n8ntrace/n8ntrace/internal/retrywait"
+	"github.com/n8ntrace/n8ntrace/internal/times"
 	"github.com/n8ntrace/n8ntrace/models"
 )
 
@@ -169,10 +170,7 @@ func (v *verifier) ask(ctx context.Context) error {
 		for i, e := range group {
 			ids[i] = e.TraceID
 			for _, span := range e.spans {
-				first = earliest(first, span.start)
-				if span.start.After(last) {
-					last = span.start
-				}
+				first, last = times.Oldest(first, span.start), times.Later(last, span.start)
 			}
 		}
 		found, err := v.reader.Observations(ctx, ids, first.Add(-time.Second), last.Add(time.Second))
@@ -207,9 +205,9 @@ func (v *verifier) compare(e expected, found []string) {
 		foreign -= count
 		e.doubled = e.doubled || count > 1
 		if count > 0 {
-			v.oldestFound = earliest(v.oldestFound, span.start)
+			v.oldestFound = times.Oldest(v.oldestFound, span.start)
 		} else {
-			e.oldestAbsent = earliest(e.oldestAbsent, span.start)
+			e.oldestAbsent = times.Oldest(e.oldestAbsent, span.start)
 		}
 	}
 	switch {
@@ -221,12 +219,4 @@ func (v *verifier) compare(e expected, found []string) {
 	case e.doubled:
 		v.report.Doubled = append(v.report.Doubled, e.Finding)
 	}
-}
-
-// earliest takes a zero first time as none.
-func earliest(a, b time.Time) time.Time {
-	if a.IsZero() || b.Before(a) {
-		return b
-	}
-	return a
 }
