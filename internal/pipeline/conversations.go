@@ -44,7 +44,7 @@ func convertStretch(m *conversation.Mapper, item *Item) {
 		return
 	}
 	if stretch.Problem != "" {
-		item.problem = errors.New(stretch.Problem)
+		item.problem, item.phase = errors.New(stretch.Problem), progress.PhaseParse
 	}
 	item.Trace = m.Map(stretch)
 }

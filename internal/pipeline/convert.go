@@ -21,8 +21,9 @@ type Item struct {
 	RootOnly source.Cause
 
 	kind    *kind
-	phase   progress.Phase // of Err
+	counts  traceCounts    // set in a run that ships, where it outlasts the Trace
 	problem error          // what could not be read, though there is a trace
+	phase   progress.Phase // of Err, or of problem
 }
 
 func (item *Item) fail(phase progress.Phase, err error) {

@@ -34,7 +34,10 @@ func (p *Pipeline) convertExecution(item *Item) {
 		return
 	}
 	exec := parser.Parse(row.Record)
-	item.problem, item.RootOnly = cmp.Or(exec.DataError, exec.WorkflowError), row.Cause
+	item.problem, item.phase, item.RootOnly = cmp.Or(exec.DataError, exec.WorkflowError), progress.PhaseParse, row.Cause
+	if row.Cause != "" {
+		item.phase = progress.PhaseRead
+	}
 	if exec.DataError != nil && len(exec.Runs) == 0 {
 		item.RootOnly = cmp.Or(row.Cause, source.Unreadable)
 	}

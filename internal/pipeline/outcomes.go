@@ -55,6 +55,12 @@ func (o *outcomes) debt(ref progress.Ref) checkpoint.Debt {
 	return o.tracker.Debt(ref)
 }
 
+func (o *outcomes) hasDoubts() bool {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.tracker.OwesAny(isInDoubt)
+}
+
 // prepare makes sure, once, that what is about to be sent can be recorded.
 func (o *outcomes) prepare() error {
 	o.mu.Lock()
@@ -79,7 +85,7 @@ func (o *outcomes) pass(items []*Item, shipments map[progress.Ref]*shipment) {
 		case item.Err != nil:
 			o.giveUp(item.Ref, item.phase, item.Err.Error(), o.tracker.Debt(item.Ref))
 		case s == nil:
-			o.inDoubt[item.Ref] = item.Trace.Spans[0].Start
+			o.inDoubt[item.Ref] = item.counts.started
 		case s.counts.confirmed:
 			o.done(item.Ref, s)
 		default:

@@ -65,6 +65,16 @@ func (t *Tracker) Debt(ref Ref) checkpoint.Debt {
 	return debt
 }
 
+// OwesAny reports whether any owed record passes a test.
+func (t *Tracker) OwesAny(test func(checkpoint.Debt) bool) bool {
+	for _, debt := range AllOwed(t.state) {
+		if test(debt) {
+			return true
+		}
+	}
+	return false
+}
+
 // Apply applies an entry. What the backend has, or may have, of a record stays known whatever a scan finds.
 func (t *Tracker) Apply(e Entry) {
 	t.move(e.Position)
