@@ -68,13 +68,3 @@ func (c *compactor) object(v Value, depth int, without []string) bool {
 	c.out = append(c.out, '}')
 	return len(c.out) <= c.limit
 }
-
-// First returns the first of some values that exists.
-func First(values ...Value) Value {
-	for _, v := range values {
-		if v.Exists() {
-			return v
-		}
-	}
-	return Value{}
-}

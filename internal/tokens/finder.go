@@ -8,19 +8,8 @@ import (
 
 // Finder searches the items of one stored text. The zero Finder is ready to use.
 type Finder struct {
-	replies, nested mention
-	searched        jsondoc.Marks
-	found           map[models.Value]models.Value
-}
-
-// A mention remembers whether the stored text has some keys at all, which is far quicker to learn than where.
-type mention struct{ asked, found bool }
-
-func (m *mention) in(v models.Value, keys ...string) bool {
-	if !m.asked {
-		m.asked, m.found = true, jsondoc.Mentions(v, keys...)
-	}
-	return m.found
+	searched jsondoc.Marks
+	found    map[models.Value]models.Value
 }
 
 // InItem returns the usage in an item's json: n8n's count or estimate, or a provider's.
@@ -36,13 +25,13 @@ func (f *Finder) InItem(json models.Value) (r Report, ok bool) {
 		return r, true
 	}
 	reply, inReply := Report{}, false
-	if f.replies.in(json, replyKeys...) {
+	if jsondoc.MayHaveKey(json, replyKeys...) {
 		reply, inReply = inProviderReply(Body(json))
 		if reply.Evidence > Bare {
 			return reply, true
 		}
 	}
-	if f.nested.in(json, "tokenUsage") {
+	if jsondoc.MayHaveKey(json, "tokenUsage") {
 		if r, ok = readDeclared(json, f.tokenUsage(json, 0)); ok {
 			return r, true
 		}

@@ -28,7 +28,8 @@ var places = []struct {
 // replyKeys has a key of every place, or of the counts in it. A text without any of them has no reply with usage.
 var replyKeys = []string{
 	"usage", "usageMetadata", "usage_metadata", "billed_units", "token_count",
-	"prompt_eval_count", "eval_count", "prompt_token_count", "inputTextTokenCount", "input_token_count", "tokens_evaluated",
+	"prompt_eval_count", "eval_count", "prompt_token_count", "generation_token_count", "inputTextTokenCount",
+	"input_token_count", "generated_token_count", "output_token_count", "tokens_evaluated", "tokens_predicted",
 }
 
 // envelopes are the members in which a gateway, or an event of a stream, wraps a reply.
