@@ -5,7 +5,6 @@ package recount
 import (
 	"strings"
 
-	"github.com/n8ntrace/n8ntrace/internal/bpe"
 	"github.com/n8ntrace/n8ntrace/internal/safetext"
 )
 
@@ -38,7 +37,7 @@ func (c *Counter) Text(text string) Count {
 	if ok || text == "" {
 		return n
 	}
-	if n = c.count(bpe.O200k(), text); !n.Approximate {
+	if n = c.count(chatVocabulary, text); !n.Approximate {
 		if c.counted == nil {
 			c.counted = map[string]Count{}
 		}
@@ -52,15 +51,15 @@ func (c *Counter) Embedded(text string) Count {
 	if c.bytes < maxTokenized {
 		text = strings.ReplaceAll(text, "\n", " ")
 	}
-	return c.count(bpe.Cl100k(), text)
+	return c.count(embeddingVocabulary, text)
 }
 
 // count takes what lies past the limit to have as many tokens for each byte as what came before it.
-func (c *Counter) count(e bpe.Encoding, text string) Count {
+func (c *Counter) count(v *vocabulary, text string) Count {
 	var counted Count
 	head := safetext.CutBytes(text, maxTokenized-c.bytes)
 	if head != "" {
-		n := e.Count(head)
+		n := v.count(head)
 		c.bytes, c.tokens, counted.N = c.bytes+len(head), c.tokens+n, int64(n)
 	}
 	if rest := int64(len(text) - len(head)); rest > 0 {

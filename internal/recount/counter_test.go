@@ -35,3 +35,14 @@ func TestHostileTextsAreCountedInBoundedTime(t *testing.T) {
 		}
 	}
 }
+
+// A long text is remembered from one trace to the next, and by each vocabulary for itself.
+func TestALongTextKeepsItsCount(t *testing.T) {
+	const times = 20
+	text := strings.Repeat("お誕生日おめでとう!", times)
+	for range 2 {
+		var c recount.Counter
+		Equal(t, "chat", c.Text(text), recount.Count{N: times * (8 + 1)})
+		Equal(t, "embedding", c.Embedded(text), recount.Count{N: times * (9 + 1)})
+	}
+}
