@@ -35,8 +35,7 @@ type Extent struct {
 	// Lagging is set for a replica that may lack some of what its primary has committed.
 	Lagging bool
 
-	TopID      int64 // 0 for an empty table
-	TopCreated time.Time
+	TopID int64 // 0 for an empty table
 	// Sequence is the last id that was handed out, or -1 if the source cannot tell exactly.
 	Sequence int64
 

@@ -82,15 +82,8 @@ func (s *Source) Extent(ctx context.Context, cursor int64) (source.Extent, error
 	if atCursor != nil {
 		e.CursorID, e.CursorCreated = atCursor.ID, atCursor.CreatedAt
 	}
-	if e.CursorID >= topID { // above it, if the lists hide that row
-		e.TopID, e.TopCreated = e.CursorID, e.CursorCreated
-		return e, nil
-	}
-	top, err := s.header(ctx, topID)
-	if top != nil {
-		e.TopCreated = top.CreatedAt
-	}
-	return e, err
+	e.TopID = max(topID, e.CursorID) // the lists may hide the cursor's row
+	return e, nil
 }
 
 func (s *Source) headerAtOrBelow(ctx context.Context, id, topID int64) (*source.Row, error) {

@@ -205,7 +205,7 @@ func TestExtent(t *testing.T) {
 	for cursor, atCursor := range map[int64]int64{0: 0, 3: 3, 18: 16, 25: 25, 26: 25, math.MaxInt64: 25} {
 		got, err := in.Extent(t.Context(), cursor)
 		Must(t, err)
-		want := source.Extent{Now: got.Now, TopID: 25, TopCreated: created(25), Sequence: -1, CursorID: atCursor}
+		want := source.Extent{Now: got.Now, TopID: 25, Sequence: -1, CursorID: atCursor}
 		if atCursor > 0 {
 			want.CursorCreated = created(atCursor)
 		}

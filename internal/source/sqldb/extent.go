@@ -16,7 +16,7 @@ func (db *Database) Extent(ctx context.Context, cursor int64) (source.Extent, er
 		return source.Extent{}, err
 	}
 	e := source.Extent{Now: clock.Now, Lagging: clock.Lagging}
-	if e.TopID, e.TopCreated, err = db.lastRow(ctx, math.MaxInt64); err != nil {
+	if e.TopID, _, err = db.lastRow(ctx, math.MaxInt64); err != nil {
 		return source.Extent{}, err
 	}
 	if e.CursorID, e.CursorCreated, err = db.lastRow(ctx, min(cursor, e.TopID)); err != nil {
