@@ -58,11 +58,9 @@ func (r *run) awaitDoubts(ctx context.Context) error {
 		return nil
 	}
 	r.limit = limit{} // these were counted when they were first sent
-	for first := true; ; first = false {
+	for first := true; r.outcomes.hasDoubts(); first = false {
 		state := r.outcomes.snapshot()
-		if progress.KeepOwed(state, isInDoubt); len(state.Owed)+len(state.OwedKeys) == 0 {
-			return nil
-		}
+		progress.KeepOwed(state, isInDoubt)
 		if first {
 			r.log.Info("some traces may not have arrived; asking Langfuse which of their spans it has, and sending again those still absent after CONFIRM_AFTER",
 				"traces", len(state.Owed)+len(state.OwedKeys), "confirm_after", r.cfg.ConfirmAfter.String())
@@ -76,4 +74,5 @@ func (r *run) awaitDoubts(ctx context.Context) error {
 			return err
 		}
 	}
+	return nil
 }
