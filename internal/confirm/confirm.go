@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/langfuse"
+	"github.com/n8ntrace/n8ntrace/internal/logonce"
 	"github.com/n8ntrace/n8ntrace/internal/times"
 	"github.com/n8ntrace/n8ntrace/models"
 )
@@ -51,14 +52,13 @@ type Finding struct {
 type Checker struct {
 	reader Reader
 	after  time.Duration
-	log    *slog.Logger
+	log    *logonce.Logger
 
 	open     map[models.SpanID]*history // of the traces that are to be looked at again, by the id of their root
 	lastLook time.Time
 	// notBefore is when the rate limit allows the next request, and limited how many in a row it has refused.
 	notBefore time.Time
 	limited   int
-	warned    map[string]bool
 }
 
 // A history is what the looks at one trace have shown.
@@ -72,7 +72,7 @@ type history struct {
 // NewChecker returns a Checker that gives the backend so long after a request to show its spans. With no time at all,
 // it asks about incomplete traces alone.
 func NewChecker(reader Reader, after time.Duration, log *slog.Logger) *Checker {
-	return &Checker{reader: reader, after: after, log: log, open: map[models.SpanID]*history{}, warned: map[string]bool{}}
+	return &Checker{reader: reader, after: after, log: logonce.New(log), open: map[models.SpanID]*history{}}
 }
 
 // NextLook returns when to look again. The pauses grow, since Langfuse Cloud may allow only 29 reads a minute, but none
@@ -218,10 +218,6 @@ func (c *Checker) isWorthAnotherLook(h *history, lookErr error) bool {
 }
 
 func (c *Checker) warnOnce(message string, err error) {
-	if c.warned[message] {
-		return
-	}
-	c.warned[message] = true
 	if err == nil {
 		c.log.Warn(message)
 	} else {

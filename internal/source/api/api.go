@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/n8ntrace/n8ntrace/internal/logonce"
 	"github.com/n8ntrace/n8ntrace/internal/source"
 )
 
@@ -28,7 +29,7 @@ type Source struct {
 	mu       sync.Mutex // held by each exported method
 	client   *client
 	maxBytes int64
-	log      *slog.Logger
+	logOnce  *logonce.Logger
 
 	// passed is the cursor that Extent was last given. The ids up to it have been looked for before.
 	passed int64
@@ -43,26 +44,18 @@ type Source struct {
 	// lastRead is an execution whose data n8n could send.
 	lastRead int64
 	tags     tagCache
-	warned   map[string]bool
 }
 
 // Open makes no request.
 func Open(opts Options, log *slog.Logger) *Source {
 	return &Source{
-		client: newClient(opts, log), maxBytes: opts.MaxBytes, log: log,
-		unfiltered: map[string]bool{}, waiting: map[int64]time.Time{}, workflows: map[string]profile{}, warned: map[string]bool{},
+		client: newClient(opts, log), maxBytes: opts.MaxBytes, logOnce: logonce.New(log),
+		unfiltered: map[string]bool{}, waiting: map[int64]time.Time{}, workflows: map[string]profile{},
 	}
 }
 
 // Close hangs up.
 func (s *Source) Close() { s.client.transport.CloseIdleConnections() }
-
-func (s *Source) warnOnce(message string) {
-	if !s.warned[message] {
-		s.warned[message] = true
-		s.log.Warn(message)
-	}
-}
 
 // Extent returns how far the executions go. The API does not tell the last id that was handed out.
 func (s *Source) Extent(ctx context.Context, cursor int64) (source.Extent, error) {

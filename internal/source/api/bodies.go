@@ -132,7 +132,7 @@ func (s *Source) decodeWhole(entry jsondoc.Value) (*source.Row, error) {
 	// An older n8n sends no customData, but the runs have a copy.
 	row.HasMetadata = row.HasMetadata || entry.Get("data").Get("resultData").Get("metadata").Len() > 0
 	if source.IsRedacted(entry) {
-		s.warnOnce("n8n's redaction policy has emptied some executions before its API sent them, so their traces lack token counts; " +
+		s.logOnce.Warn("n8n's redaction policy has emptied some executions before its API sent them, so their traces lack token counts; " +
 			"read n8n's database to get those")
 	}
 

@@ -68,7 +68,7 @@ func (s *Source) searchByID(ctx context.Context, holes []idRange) (rows []*sourc
 	if !s.unfiltered["running"] {
 		return s.askByID(ctx, falling(holes), missesInPage) // a queue holds the newest
 	}
-	s.warnOnce(noRunningList)
+	s.logOnce.Warn(noRunningList)
 	for _, hole := range holes {
 		middle := hole.first + (hole.last-hole.first)/2
 		for _, ids := range []iter.Seq[int64]{rising(idRange{hole.first, middle}), falling([]idRange{{middle + 1, hole.last}})} {

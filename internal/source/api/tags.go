@@ -27,7 +27,7 @@ func (s *Source) addTags(ctx context.Context, rows []*source.Row) error {
 		workflowIDs = append(workflowIDs, row.WorkflowID)
 	}
 	if err := s.readTags(ctx, workflowIDs); isRefusal(err) {
-		s.warnOnce(noTags)
+		s.logOnce.Warn(noTags)
 	} else if err != nil {
 		return err
 	}

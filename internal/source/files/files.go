@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/n8ntrace/n8ntrace/internal/logonce"
 	"github.com/n8ntrace/n8ntrace/internal/source"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 )
@@ -86,7 +87,7 @@ func Text(text string, bundles source.Bundles) *Files {
 // for each part that cannot be read, where one error stands for all parts with the same cause.
 func (f *Files) Rows(ctx context.Context) iter.Seq2[*source.Row, error] {
 	return func(yield func(*source.Row, error) bool) {
-		r := &reading{Files: f, warned: map[string]bool{}}
+		r := &reading{Files: f, logOnce: logonce.New(f.log)}
 		for row := range r.rows(ctx) {
 			if !yield(row, nil) {
 				r.logFaults()

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/n8ntrace/n8ntrace/internal/jsondoc"
+	"github.com/n8ntrace/n8ntrace/internal/logonce"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
 	"github.com/n8ntrace/n8ntrace/internal/source"
 )
@@ -15,8 +16,8 @@ import (
 // A reading is one pass over the files.
 type reading struct {
 	*Files
-	faults faults
-	warned map[string]bool
+	faults  faults
+	logOnce *logonce.Logger
 	// best is nil until a copy without all its data has been met.
 	best *bestCopies
 
@@ -141,10 +142,7 @@ func (r *reading) hasBetter(ctx context.Context, id int64, than quality) bool {
 
 // warn logs each message once, with the first place to which it applies.
 func (r *reading) warn(at place, message string) {
-	if !r.warned[message] {
-		r.warned[message] = true
-		r.log.Warn(message, "file", at.path, "line", at.line)
-	}
+	r.logOnce.Warn(message, "file", at.path, "line", at.line)
 }
 
 func (r *reading) endPage(at place, hasNext bool) {
