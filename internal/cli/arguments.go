@@ -78,7 +78,7 @@ func noCommand(ctx *cli.Context) error {
 	switch name {
 	case "":
 		fmt.Fprint(ctx.App.ErrWriter, appHelp())
-		return verdict(exitUsage)
+		return silentExit(exitUsage)
 	case "version":
 		cli.ShowVersion(ctx)
 		return nil

@@ -52,7 +52,7 @@ func backfill(ctx context.Context, s *session) error {
 			return nil
 		}
 		if err == nil && stats.Summary().DeadLettered > 0 {
-			return verdict(exitDeadLetters)
+			return silentExit(exitDeadLetters)
 		}
 		return err
 	})
@@ -105,7 +105,7 @@ func (s *session) ship(ctx context.Context, stats *pipeline.Stats, job func(*pip
 	err = job(p)
 	stop()
 	summary := stats.Summary()
-	failed := err != nil && !errors.As(err, new(verdict))
+	failed := err != nil && !errors.As(err, new(silentExit))
 	if failed && summary.Shipped+summary.DeadLettered == 0 && (!s.isSet(jsonFlag.Flag) || exitCode(err) != exitFailed) {
 		return err
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/internal/check"
 	"github.com/n8ntrace/n8ntrace/internal/config"
+	"github.com/n8ntrace/n8ntrace/internal/display"
 )
 
 var checkCommand = command{
@@ -55,12 +56,12 @@ func (s *session) printCheck(r check.Report, files check.Files) {
 			s.line("  %s", detail)
 		}
 		if len(fault.Details) > detailsShown {
-			s.line("  and %s more", comma(len(fault.Details)-detailsShown))
+			s.line("  and %s more", display.Comma(len(fault.Details)-detailsShown))
 		}
 	}
-	s.field("Checked", "%s, %s", plural(r.Executions, "execution"), plural(r.Spans, "span"))
+	s.field("Checked", "%s, %s", display.Plural(r.Executions, "execution"), display.Plural(r.Spans, "span"))
 	if files.Against != "" {
-		s.field("Compared", "%s with %s; %s new since", comma(r.Compared), files.Against, comma(r.New))
+		s.field("Compared", "%s with %s; %s new since", display.Comma(r.Compared), files.Against, display.Comma(r.New))
 	}
 	if files.Write != "" {
 		s.field("Saved", "%s", files.Write)
@@ -68,6 +69,6 @@ func (s *session) printCheck(r check.Report, files check.Files) {
 	if r.OK {
 		s.field("Result", "no faults")
 	} else {
-		s.field("Result", "%s; --json lists them all", plural(len(r.Faults), "fault"))
+		s.field("Result", "%s; --json lists them all", display.Plural(len(r.Faults), "fault"))
 	}
 }

@@ -87,7 +87,8 @@ func flagHelp(flag config.Setting) string {
 	return fmt.Sprintf("  %-*s%s\n", column-2, name, wrap(text, column))
 }
 
-// wrap breaks text that starts in a column, and indents its later lines to it.
+// wrap breaks text that starts in a column, and indents its later lines to it. Unlike display.Wrap, it keeps a long
+// word whole, since that may be a path or an address to copy.
 func wrap(text string, column int) string {
 	var b strings.Builder
 	used := column

@@ -20,19 +20,19 @@ const (
 	exitSignal      = 128 // plus the signal's number
 )
 
-// A verdict is an exit code whose reason a command has already printed.
-type verdict int
+// A silentExit is an exit code whose reason a command has already printed.
+type silentExit int
 
-func (v verdict) Error() string { return fmt.Sprintf("exit code %d", int(v)) }
+func (code silentExit) Error() string { return fmt.Sprintf("exit code %d", int(code)) }
 
 func exitCode(err error) int {
-	var v verdict
+	var code silentExit
 	var stopped stoppedBy
 	switch {
 	case err == nil:
 		return exitDone
-	case errors.As(err, &v):
-		return int(v)
+	case errors.As(err, &code):
+		return int(code)
 	case errors.As(err, &stopped):
 		return exitSignal + int(stopped.signal)
 	case errors.Is(err, checkpoint.ErrLocked):
@@ -56,7 +56,7 @@ func Main(args []string) int {
 	if errors.Is(err, context.Canceled) && ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}
-	if err != nil && !errors.As(err, new(verdict)) {
+	if err != nil && !errors.As(err, new(silentExit)) {
 		s.reportFailure(err)
 	}
 	return exitCode(err)

@@ -11,6 +11,7 @@ import (
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
 
+	"github.com/n8ntrace/n8ntrace/internal/display"
 	"github.com/n8ntrace/n8ntrace/internal/pipeline"
 	"github.com/n8ntrace/n8ntrace/internal/safetext"
 )
@@ -81,7 +82,7 @@ func (s *session) progressBar(stats *pipeline.Stats) func() {
 	return func() {
 		summary, standing := stats.Summary(), stats.Standing()
 		rate, left := pace(summary, standing)
-		text := fmt.Sprintf("%s, %s/s", plural(summary.Shipped, "execution"), comma(int(rate)))
+		text := fmt.Sprintf("%s, %s/s", display.Plural(summary.Shipped, "execution"), display.Comma(int(rate)))
 		if standing.Total > 0 {
 			_ = bar.Set64(max(1, min(steps*standing.Done/standing.Total, steps-1))) // it writes to nowhere
 			text = fmt.Sprintf("%s %s, %s left", strings.TrimSpace(bar.String()), text, left)

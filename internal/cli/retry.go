@@ -32,7 +32,7 @@ func retry(ctx context.Context, s *session) error {
 	return s.ship(ctx, stats, func(p *pipeline.Pipeline) error {
 		err := p.Retry(ctx, stats, pipeline.RetryOptions{IncludePartial: s.isSet("include-partial"), RootOnly: s.isSet("root-only")})
 		if err == nil && stats.Standing().DeadLetters > 0 && !s.cfg.DryRun {
-			return verdict(exitDeadLetters)
+			return silentExit(exitDeadLetters)
 		}
 		return err
 	})

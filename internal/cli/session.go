@@ -106,7 +106,7 @@ func (s *session) finding(ok bool, value any, text func()) error {
 	if err := s.result(value, text); err != nil || ok {
 		return err
 	}
-	return verdict(exitFailed)
+	return silentExit(exitFailed)
 }
 
 // line prints a line of a result. Names and messages in it come from rows and servers, so it is made printable.
@@ -156,6 +156,3 @@ func (s *session) drawing() waterfall.Options {
 	opts.Width = max(opts.Width, narrowest)
 	return opts
 }
-
-func plural(n int, noun string) string { return display.Plural(n, noun) }
-func comma[T int | int64](n T) string  { return display.Comma(n) }

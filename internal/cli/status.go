@@ -11,6 +11,7 @@ import (
 
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 	"github.com/n8ntrace/n8ntrace/internal/config"
+	"github.com/n8ntrace/n8ntrace/internal/display"
 	"github.com/n8ntrace/n8ntrace/internal/progress"
 	"github.com/n8ntrace/n8ntrace/internal/selection"
 )
@@ -95,12 +96,12 @@ func (s *session) printStatus(r statusReport) {
 	s.printBacklog(r.Backlog)
 	s.printPending(r)
 
-	s.field("Dead letters", "%s", comma(len(r.DeadLetters)))
+	s.field("Dead letters", "%s", display.Comma(len(r.DeadLetters)))
 	for _, letter := range r.DeadLetters[:min(len(r.DeadLetters), listed)] {
 		s.field("", "%s, in %s at %s: %s", shortName(progress.RefOf(letter)), letter.Phase, letter.Time.Format(time.RFC3339), letter.Error)
 	}
 	if len(r.DeadLetters) > listed {
-		s.field("", "and %s more, which --json lists", comma(len(r.DeadLetters)-listed))
+		s.field("", "and %s more, which --json lists", display.Comma(len(r.DeadLetters)-listed))
 	}
 }
 
@@ -111,14 +112,14 @@ func (s *session) printBacklog(b *progress.Backlog) {
 	}
 	s.field("Highest id", "%d", b.HighestID)
 	if b.Executions+b.OtherTraces == 0 {
-		s.field("Backlog", "none; %s unfinished", comma(b.Unfinished))
+		s.field("Backlog", "none; %s unfinished", display.Comma(b.Unfinished))
 		return
 	}
-	ready := plural(b.Executions, "execution")
+	ready := display.Plural(b.Executions, "execution")
 	if b.OtherTraces > 0 {
-		ready += " and " + plural(b.OtherTraces, "other trace")
+		ready += " and " + display.Plural(b.OtherTraces, "other trace")
 	}
-	s.field("Backlog", "%s, the oldest from %s ago; %s unfinished", ready, time.Duration(b.OldestAgeSeconds)*time.Second, comma(b.Unfinished))
+	s.field("Backlog", "%s, the oldest from %s ago; %s unfinished", ready, time.Duration(b.OldestAgeSeconds)*time.Second, display.Comma(b.Unfinished))
 }
 
 func (s *session) printPending(r statusReport) {
@@ -139,7 +140,7 @@ func (s *session) printPending(r statusReport) {
 		awaited += gap.To - gap.From + 1
 	}
 	if awaited > 0 {
-		s.field("Missing ids", "%s, which may still commit", comma(awaited))
+		s.field("Missing ids", "%s, which may still commit", display.Comma(awaited))
 	}
 }
 
@@ -148,7 +149,7 @@ func shortName(ref progress.Ref) string { return cmp.Or(ref.Key, strconv.FormatI
 
 func listNames(names []string) string {
 	if len(names) > listed {
-		names = append(names[:listed:listed], "and "+comma(len(names)-listed)+" more")
+		names = append(names[:listed:listed], "and "+display.Comma(len(names)-listed)+" more")
 	}
 	return cmp.Or(strings.Join(names, ", "), "none")
 }

@@ -19,29 +19,29 @@ func (s *session) printSummary(sum pipeline.Summary) {
 		s.line("Dry run: nothing was sent or saved.")
 		label = "Would ship"
 	}
-	s.field(label, "%s, %s, %s in %s", shippedCounts(sum), plural(sum.Spans, "span"),
+	s.field(label, "%s, %s, %s in %s", shippedCounts(sum), display.Plural(sum.Spans, "span"),
 		humanize.Bytes(uint64(sum.Bytes)), time.Duration(sum.Seconds*float64(time.Second)).Round(time.Millisecond))
 	if sum.Shipped > 0 {
 		s.field("Started", "%s to %s", sum.FirstStarted.Format(time.RFC3339), sum.LastStarted.Format(time.RFC3339))
-		s.field("Masked", "%s", plural(sum.Masked, "value"))
+		s.field("Masked", "%s", display.Plural(sum.Masked, "value"))
 	}
 	s.printExceptions(sum)
 	s.printTokens(sum)
 	if sum.DryRun {
-		s.field("Langfuse", "would bill %s: one for each trace and each span", plural(sum.LangfuseUnits, "unit"))
+		s.field("Langfuse", "would bill %s: one for each trace and each span", display.Plural(sum.LangfuseUnits, "unit"))
 	}
 }
 
 func shippedCounts(sum pipeline.Summary) string {
 	var parts []string
 	if executions := sum.Shipped - sum.AssistantTraces - sum.AgentTurns; executions > 0 || sum.Shipped == 0 {
-		parts = append(parts, plural(executions, "execution"))
+		parts = append(parts, display.Plural(executions, "execution"))
 	}
 	if sum.AssistantTraces > 0 {
-		parts = append(parts, plural(sum.AssistantTraces, "assistant trace"))
+		parts = append(parts, display.Plural(sum.AssistantTraces, "assistant trace"))
 	}
 	if sum.AgentTurns > 0 {
-		parts = append(parts, plural(sum.AgentTurns, "agent turn"))
+		parts = append(parts, display.Plural(sum.AgentTurns, "agent turn"))
 	}
 	return strings.Join(parts, ", ")
 }
@@ -50,26 +50,26 @@ func shippedCounts(sum pipeline.Summary) string {
 func (s *session) printExceptions(sum pipeline.Summary) {
 	label := "Root-only"
 	for _, cause := range slices.Sorted(maps.Keys(sum.RootOnlyCauses)) {
-		s.field(label, "%s: %s", comma(sum.RootOnlyCauses[cause]), cause.Explain())
+		s.field(label, "%s: %s", display.Comma(sum.RootOnlyCauses[cause]), cause.Explain())
 		label = ""
 	}
 	if sum.Skipped > 0 {
 		s.field("Skipped", "%s", counts(sum.SkippedReasons))
 	}
 	if sum.Confirmed+sum.Resent > 0 {
-		s.field("Unanswered", "%s confirmed by the backend, %s sent again", comma(sum.Confirmed), comma(sum.Resent))
+		s.field("Unanswered", "%s confirmed by the backend, %s sent again", display.Comma(sum.Confirmed), display.Comma(sum.Resent))
 	}
 	if sum.Owed > 0 {
-		s.field("Owed", "%s: unfinished or unacknowledged, and left for the next run", comma(sum.Owed))
+		s.field("Owed", "%s: unfinished or unacknowledged, and left for the next run", display.Comma(sum.Owed))
 	}
 	if sum.Pruned > 0 {
-		s.field("Pruned", "%s: removed by n8n, and never shipped", comma(sum.Pruned))
+		s.field("Pruned", "%s: removed by n8n, and never shipped", display.Comma(sum.Pruned))
 	}
 	if sum.DeadLettered > 0 {
-		s.field("Dead letters", "%s: %s", comma(sum.DeadLettered), s.deadLetterAdvice(sum))
+		s.field("Dead letters", "%s: %s", display.Comma(sum.DeadLettered), s.deadLetterAdvice(sum))
 	}
 	if sum.MediaAttached > 0 {
-		s.field("Media", "%s attached", plural(sum.MediaAttached, "file"))
+		s.field("Media", "%s attached", display.Plural(sum.MediaAttached, "file"))
 	}
 	if len(sum.MediaFailed) > 0 {
 		s.field("Media failed", "%s", counts(sum.MediaFailed))
@@ -90,7 +90,7 @@ func (s *session) deadLetterAdvice(sum pipeline.Summary) string {
 func counts[K ~string](byReason map[K]int) string {
 	var parts []string
 	for _, reason := range slices.Sorted(maps.Keys(byReason)) {
-		parts = append(parts, comma(byReason[reason])+" "+strings.ReplaceAll(string(reason), "_", " "))
+		parts = append(parts, display.Comma(byReason[reason])+" "+strings.ReplaceAll(string(reason), "_", " "))
 	}
 	return strings.Join(parts, ", ")
 }
@@ -104,7 +104,7 @@ func (s *session) printTokens(sum pipeline.Summary) {
 	add := func(name string, t prices.Totals) {
 		row := []string{name, "", "", "", display.CostInColumn(t, all.CostUSD)}
 		if t.Calls > 0 {
-			row[1], row[2], row[3] = comma(t.Input), comma(t.Output), comma(t.Calls)
+			row[1], row[2], row[3] = display.Comma(t.Input), display.Comma(t.Output), display.Comma(t.Calls)
 		}
 		table.Rows = append(table.Rows, row)
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 
 	"github.com/n8ntrace/n8ntrace/internal/config"
+	"github.com/n8ntrace/n8ntrace/internal/display"
 	"github.com/n8ntrace/n8ntrace/internal/usageerr"
 	"github.com/n8ntrace/n8ntrace/internal/verify"
 )
@@ -45,12 +46,12 @@ func runVerify(ctx context.Context, s *session) error {
 }
 
 func (s *session) printVerify(r verify.Report) {
-	s.field("Checked", "%s, by Langfuse's %s read API", plural(r.Checked, "shipped trace"), r.API)
+	s.field("Checked", "%s, by Langfuse's %s read API", display.Plural(r.Checked, "shipped trace"), r.API)
 	if r.Expired > 0 {
-		s.field("Not checked", "%s older than the project's retention", comma(r.Expired))
+		s.field("Not checked", "%s older than the project's retention", display.Comma(r.Expired))
 	}
 	if r.NotVisible > 0 {
-		s.field("Not visible", "%s over 30 days old, and older than every one found;", comma(r.NotVisible))
+		s.field("Not visible", "%s over 30 days old, and older than every one found;", display.Comma(r.NotVisible))
 		s.field("", "Langfuse Cloud hides what lies past a plan's look-back")
 	}
 	for _, list := range []struct {
@@ -64,7 +65,7 @@ func (s *session) printVerify(r verify.Report) {
 		s.field(list.label, "%s", listNames(names))
 	}
 	if r.Requeued > 0 {
-		s.field("Requeued", "%s, whose absent spans the next backfill sends", comma(r.Requeued))
+		s.field("Requeued", "%s, whose absent spans the next backfill sends", display.Comma(r.Requeued))
 	} else if len(r.Missing)+len(r.Incomplete) > 0 {
 		s.line("To have the next backfill send the absent spans, run verify --requeue.")
 	}
