@@ -39,7 +39,7 @@ func readChats(g *graph, steps []step) []*chat.Exchange {
 func (c *chatReader) modelChat(r *run) *chat.Exchange {
 	e := &chat.Exchange{}
 	for _, stored := range firstJSON(r.Input).Get("messages").Items() {
-		if c.effort < 0 || c.room < 0 || !stored.IsString() {
+		if !c.mayGoOn() || !stored.IsString() {
 			return nil
 		}
 		e.Flat = c.decode(stored)
@@ -53,14 +53,21 @@ func (c *chatReader) modelChat(r *run) *chat.Exchange {
 			e.Prompt = append(e.Prompt, messages...)
 		}
 	}
-	if hasOneItem(r.Output) && c.effort >= 0 && c.room >= 0 {
+	if hasOneItem(r.Output) && c.mayGoOn() {
 		e.Answer, e.Finish = chat.ReadGenerations(firstJSON(r.Output).Get("response").Get("generations"))
 	}
-	if e.Answer != nil {
-		c.spend(len(e.Answer.Text))
-		c.room -= len(e.Answer.Text)
-	}
+	c.payFor(e.Answer)
 	return e
+}
+
+// mayGoOn reports whether there is time and memory left for another chat.
+func (c *chatReader) mayGoOn() bool { return c.effort >= 0 && c.room >= 0 }
+
+func (c *chatReader) payFor(answer *chat.Message) {
+	if answer != nil {
+		c.spend(len(answer.Text))
+		c.room -= len(answer.Text)
+	}
 }
 
 func (c *chatReader) decode(stored models.Value) string {
@@ -84,13 +91,10 @@ func (c *chatReader) vendorChat(r *run) *chat.Exchange {
 	if r.node.kind.messagesAgent {
 		e.Finish = firstJSON(r.Output).Get("finishReason").Text()
 	}
-	if r.node.kind.calls == callsDirect && hasOneItem(r.Output) && c.effort >= 0 && c.room >= 0 {
+	if r.node.kind.calls == callsDirect && hasOneItem(r.Output) && c.mayGoOn() {
 		e.Answer, e.Finish = chat.ReadReply(tokens.Body(firstJSON(r.Output)))
 	}
-	if e.Answer != nil {
-		c.spend(len(e.Answer.Text))
-		c.room -= len(e.Answer.Text)
-	}
+	c.payFor(e.Answer)
 	return e
 }
 
