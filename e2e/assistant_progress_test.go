@@ -123,6 +123,7 @@ func TestAKindThatIsSwitchedOnLaterShipsItsHistory(t *testing.T) {
 	s.ok("backfill", "--records", "all")
 	Equal(s, "traces", s.arrivedKeys(), allKeys(truth))
 	Equal(s, "executions that came again", slices.DeleteFunc(s.arrivedIDs(), func(id int64) bool { return id < 1 || id > 21 }), nil)
+	Contains(s, "a run with nothing new", s.ok("backfill", "--records", "assistant,agents").stdout, " 0 assistant traces, 0 agent turns, 0 spans")
 }
 
 func TestTimeFiltersSamplesAndShardsApplyToConversations(t *testing.T) {

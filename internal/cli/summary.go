@@ -19,7 +19,7 @@ func (s *session) printSummary(sum pipeline.Summary) {
 		s.line("Dry run: nothing was sent or saved.")
 		label = "Would ship"
 	}
-	s.field(label, "%s, %s, %s in %s", shippedCounts(sum), display.Plural(sum.Spans, "span"),
+	s.field(label, "%s, %s, %s in %s", s.shippedCounts(sum), display.Plural(sum.Spans, "span"),
 		humanize.Bytes(uint64(sum.Bytes)), time.Duration(sum.Seconds*float64(time.Second)).Round(time.Millisecond))
 	if sum.Shipped > 0 {
 		s.field("Started", "%s to %s", sum.FirstStarted.Format(time.RFC3339), sum.LastStarted.Format(time.RFC3339))
@@ -32,17 +32,17 @@ func (s *session) printSummary(sum pipeline.Summary) {
 	}
 }
 
-func shippedCounts(sum pipeline.Summary) string {
+// shippedCounts names the kinds of which something was shipped, or else all that were looked for.
+func (s *session) shippedCounts(sum pipeline.Summary) string {
 	var parts []string
-	if executions := sum.Shipped - sum.AssistantTraces - sum.AgentTurns; executions > 0 || sum.Shipped == 0 {
-		parts = append(parts, display.Plural(executions, "execution"))
+	add := func(kind string, n int, noun string) {
+		if n > 0 || sum.Shipped == 0 && slices.Contains(s.cfg.Records, kind) {
+			parts = append(parts, display.Plural(n, noun))
+		}
 	}
-	if sum.AssistantTraces > 0 {
-		parts = append(parts, display.Plural(sum.AssistantTraces, "assistant trace"))
-	}
-	if sum.AgentTurns > 0 {
-		parts = append(parts, display.Plural(sum.AgentTurns, "agent turn"))
-	}
+	add("executions", sum.Shipped-sum.AssistantTraces-sum.AgentTurns, "execution")
+	add("assistant", sum.AssistantTraces, "assistant trace")
+	add("agents", sum.AgentTurns, "agent turn")
 	return strings.Join(parts, ", ")
 }
 
