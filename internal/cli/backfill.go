@@ -101,7 +101,7 @@ func (s *session) ship(ctx context.Context, stats *pipeline.Stats, job func(*pip
 	}
 	defer p.Close()
 
-	stop := s.showProgress(ctx, stats)
+	stop := s.showProgress(ctx, stats, "shipped")
 	err = job(p)
 	stop()
 	summary := stats.Summary()

@@ -22,8 +22,9 @@ const (
 )
 
 // showProgress draws a bar on a terminal, and elsewhere logs a line now and then. It also says when a signal has come.
-func (s *session) showProgress(ctx context.Context, stats *pipeline.Stats) (stop func()) {
-	interval, show := logInterval, s.progressLogger(stats)
+// The verb says what is done with each record, such as "shipped".
+func (s *session) showProgress(ctx context.Context, stats *pipeline.Stats, verb string) (stop func()) {
+	interval, show := logInterval, s.progressLogger(stats, verb)
 	if s.stderr.isTerminal && !s.jsonLogs && !s.cfg.Follow {
 		interval, show = barInterval, s.progressBar(stats)
 	}
@@ -60,12 +61,12 @@ func pace(summary pipeline.Summary, standing pipeline.Standing) (rate float64, l
 	return float64(summary.Shipped) / summary.Seconds, left.Round(time.Second)
 }
 
-func (s *session) progressLogger(stats *pipeline.Stats) func() {
+func (s *session) progressLogger(stats *pipeline.Stats, verb string) func() {
 	reported := 0
 	return func() {
 		summary := stats.Summary()
 		rate, left := pace(summary, stats.Standing())
-		attrs := []any{"shipped", summary.Shipped, "skipped", summary.Skipped, "owed", summary.Owed, "cursor", summary.Cursor}
+		attrs := []any{verb, summary.Shipped, "skipped", summary.Skipped, "owed", summary.Owed, "cursor", summary.Cursor}
 		if !s.cfg.Follow {
 			s.log.Info("progress", append(attrs, "per_second", int(rate), "time_left", left.String())...)
 		} else if summary.Shipped != reported {

@@ -117,7 +117,7 @@ func (s *session) readInto(ctx context.Context, builder *report.Builder, stats *
 		return err
 	}
 	defer p.Close()
-	defer s.showProgress(ctx, stats)()
+	defer s.showProgress(ctx, stats, "read")()
 	return p.Each(ctx, pipeline.EachOptions{After: s.cfg.After(), Stats: stats}, func(item *pipeline.Item) error {
 		err := item.Err
 		if remedy := item.RootOnly.Remedy(); remedy != "" && s.cfg.FromFile == "" { // a backfill would not ship it either
