@@ -45,8 +45,9 @@ func (db *Database) TurnsAfter(ctx context.Context, after agents.Place, limit in
 		if s.dialect.HasRowIDs { // this leads SQLite to the index, which is far smaller than the table
 			recent = `x.rowid IN (SELECT rowid FROM ` + s.table(turnTable) + ` WHERE "createdAt" >= $1)`
 		}
-		return fmt.Sprintf(`SELECT x.id, %s FROM %s x WHERE %s AND (x."createdAt" > $1 OR %[4]s > $2) ORDER BY x."createdAt", %[4]s LIMIT $3`,
-			s.as(turnTable, "x").seconds("createdAt"), s.table(turnTable), recent, id)
+		return `SELECT x.id, ` + s.as(turnTable, "x").seconds("createdAt") + ` FROM ` + s.table(turnTable) + ` x
+			WHERE ` + recent + ` AND (x."createdAt" > $1 OR ` + id + ` > $2)
+			ORDER BY x."createdAt", ` + id + ` LIMIT $3`
 	}, func(row Scanner) (place agents.Place, err error) {
 		var created float64
 		err = row.Scan(&place.ID, &created)
