@@ -23,8 +23,8 @@ type turnTable struct {
 	statuses map[string]string
 }
 
-func (*turnTable) Extent(context.Context, int64) (source.Extent, error) { return source.Extent{}, nil }
-func (*turnTable) CheckAgents(context.Context) (source.History, error)  { return source.History{}, nil }
+func (*turnTable) Clock(context.Context) (source.Clock, error)         { return source.Clock{}, nil }
+func (*turnTable) CheckAgents(context.Context) (source.History, error) { return source.History{}, nil }
 
 func (t *turnTable) after(place agents.Place) int {
 	return sort.Search(len(t.places), func(i int) bool {

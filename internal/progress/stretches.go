@@ -46,19 +46,19 @@ func (s *Stretch) IsPostponed() bool { return errors.Is(s.Err, source.ErrPostpon
 type stretchScan struct {
 	Pass
 	batcher
-	extent source.Extent
+	clock source.Clock
 	// read is how far the State has come, and shipped how far the Checkpoint has, for a pass that is ShippedOnly.
 	read, shipped readings
 }
 
 // historySource is what a source offers for either kind.
 type historySource interface {
-	Extent(ctx context.Context, cursor int64) (source.Extent, error)
+	Clock(ctx context.Context) (source.Clock, error)
 }
 
 // run looks at what is owed, and then at what lies past the position.
 func (s *stretchScan) run(ctx context.Context, from historySource, readOwed, readAhead func(context.Context) error) (err error) {
-	if s.extent, err = from.Extent(ctx, 0); err != nil {
+	if s.clock, err = from.Clock(ctx); err != nil {
 		return err
 	}
 	if s.read = readingsOf(s.State); s.ShippedOnly {
@@ -90,7 +90,7 @@ func (s *stretchScan) isNew(stretch *Stretch) bool {
 // decide applies the filters. A sample takes or leaves whole conversations.
 func (s *stretchScan) decide(stretch *Stretch, running bool) Entry {
 	entry := Entry{Ref: Ref{Key: stretch.key}, Action: Skip, Reason: Filtered}
-	takes, notYet := s.Selection.TakesStart(stretch.started, s.extent.Now, s.owes(stretch.key))
+	takes, notYet := s.Selection.TakesStart(stretch.started, s.clock.Now, s.owes(stretch.key))
 	switch {
 	case !s.Selection.Shard.OwnsKey(stretch.key):
 		entry.Reason = OtherShard
@@ -109,7 +109,7 @@ func (s *stretchScan) decide(stretch *Stretch, running bool) Entry {
 // missing decides about an owed key whose rows are not there. A replica that lags may only not have them yet.
 func (s *stretchScan) missing(key string) Entry {
 	debt := s.State.OwedKeys[key]
-	if s.extent.Lagging {
+	if s.clock.Lagging {
 		return Entry{Ref: Ref{Key: key}, Action: Wait, Reason: NotOnReplica, Debt: debt}
 	}
 	entry := Entry{Ref: Ref{Key: key}, Action: Skip, Reason: Deleted}
@@ -131,7 +131,7 @@ func (s *stretchScan) dropMarks(rows int, isNeeded func(name string) bool, prefi
 			stale = append(stale, name)
 		}
 	}
-	if len(stale) == 0 || rows == 0 || s.extent.Lagging {
+	if len(stale) == 0 || rows == 0 || s.clock.Lagging {
 		return nil
 	}
 	return s.add(Entry{Action: Move, Position: Position{DropMarks: stale}})

@@ -28,6 +28,14 @@ type Source interface {
 	Close()
 }
 
+// Clock is the time up to which a database has every write.
+type Clock struct {
+	// Now is zero for a replica that cannot tell.
+	Now time.Time
+	// Lagging is set for a replica that may lack some of what its primary has committed.
+	Lagging bool
+}
+
 // Extent is how far the table goes, at one moment.
 type Extent struct {
 	// Now is the source's own time, up to which it has every write. On a replica that lags, it lies in the past.

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/retrywait"
+	"github.com/n8ntrace/n8ntrace/internal/source"
 	"github.com/n8ntrace/n8ntrace/internal/source/sqldb"
 )
 
@@ -29,39 +30,39 @@ SELECT date_part('epoch', now()), coalesce(date_part('epoch', pg_last_xact_repla
 WHERE pg_is_in_recovery()`
 
 // Clock returns the server's time, or on a standby that may lack some writes, the time of the last that it has.
-func (c *Conn) Clock(ctx context.Context) (sqldb.Clock, error) {
+func (c *Conn) Clock(ctx context.Context) (source.Clock, error) {
 	var now float64
 	var standby bool
 	// An Aurora replica shares its writer's storage, and refuses questions about replay.
 	err := c.queryRow(ctx, `SELECT date_part('epoch', now()), pg_is_in_recovery() AND to_regproc('aurora_version') IS NULL`, nil, &now, &standby)
 	if err != nil || !standby {
-		return sqldb.Clock{Now: sqldb.FromSeconds(now)}, err
+		return source.Clock{Now: sqldb.FromSeconds(now)}, err
 	}
 	return c.standbyClock(ctx)
 }
 
 // standbyClock cannot go by the last commit alone, which on an idle primary is long past.
-func (c *Conn) standbyClock(ctx context.Context) (sqldb.Clock, error) {
+func (c *Conn) standbyClock(ctx context.Context) (source.Clock, error) {
 	first, err := c.readReplay(ctx)
 	if err != nil {
-		return sqldb.Clock{}, err
+		return source.Clock{}, err
 	}
 	latest := first
 	if first.streaming && !latest.caughtUp(first.received, c.quietAt) {
 		if err := retrywait.Sleep(ctx, secondLookAfter); err != nil {
-			return sqldb.Clock{}, err
+			return source.Clock{}, err
 		}
 		if latest, err = c.readReplay(ctx); err != nil {
-			return sqldb.Clock{}, err
+			return source.Clock{}, err
 		}
 		if latest.received == first.received {
 			c.quietAt = latest.received
 		}
 	}
 	if latest.caughtUp(first.received, c.quietAt) {
-		return sqldb.Clock{Now: first.now}, nil
+		return source.Clock{Now: first.now}, nil
 	}
-	return sqldb.Clock{Now: latest.lastCommit, Lagging: true}, nil
+	return source.Clock{Now: latest.lastCommit, Lagging: true}, nil
 }
 
 // caughtUp reports whether the standby has replayed up to a position, and its primary has nothing older left to send:

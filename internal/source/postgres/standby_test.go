@@ -7,6 +7,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/n8ntrace/n8ntrace/internal/source"
 	"github.com/n8ntrace/n8ntrace/internal/source/sqldb"
 	. "github.com/n8ntrace/n8ntrace/internal/testkit"
 )
@@ -22,7 +23,7 @@ func TestAStandbysClock(t *testing.T) {
 	Must(t, err)
 	conn := New(Server{Connection: config, Schema: "public"})
 	defer conn.Close()
-	clock := func() sqldb.Clock {
+	clock := func() source.Clock {
 		clock, err := conn.Clock(t.Context())
 		Must(t, err)
 		return clock

@@ -2,7 +2,8 @@ package sqldb
 
 import (
 	"context"
-	"time"
+
+	"github.com/n8ntrace/n8ntrace/internal/source"
 )
 
 // Conn is one kind of database. It tries each call once, connects when it must, and is used by one goroutine at a
@@ -16,7 +17,7 @@ type Conn interface {
 	// FindTable returns a table whose name ends in a suffix, or "". Its schema is "" in a database that has none.
 	FindTable(ctx context.Context, suffix string) (schema, table string, err error)
 	// Clock says up to what time the database has every write.
-	Clock(ctx context.Context) (Clock, error)
+	Clock(ctx context.Context) (source.Clock, error)
 	// LastID returns the last id that a table handed out, or -1 if that cannot be told exactly.
 	LastID(ctx context.Context, table string) (int64, error)
 	// Describe returns the database's kind and version, and what this user may do to a table.
@@ -37,13 +38,6 @@ type Scanner interface {
 type Column struct {
 	Table, Name string
 	Readable    bool
-}
-
-// Clock is the time up to which a database has every write.
-type Clock struct {
-	// Now is zero for a replica that cannot tell.
-	Now     time.Time
-	Lagging bool
 }
 
 // Dialect holds what databases spell differently. Each text but Schema is a format.

@@ -11,7 +11,7 @@ import (
 // Extent returns how far the table goes. It then looks at the tables again, so that no row up to TopID is read with
 // less than n8n knew when it wrote the row.
 func (db *Database) Extent(ctx context.Context, cursor int64) (source.Extent, error) {
-	clock, err := db.clock(ctx)
+	clock, err := db.Clock(ctx)
 	if err != nil {
 		return source.Extent{}, err
 	}
@@ -33,8 +33,8 @@ func (db *Database) Extent(ctx context.Context, cursor int64) (source.Extent, er
 	return e, err
 }
 
-// clock says up to what time the database has every write. Call it before the rows that it speaks for are read.
-func (db *Database) clock(ctx context.Context) (clock Clock, err error) {
+// Clock says up to what time the database has every write. Call it before the rows that it speaks for are read.
+func (db *Database) Clock(ctx context.Context) (clock source.Clock, err error) {
 	err = db.retry(ctx, func() (err error) {
 		clock, err = db.conn.Clock(ctx)
 		return err

@@ -34,7 +34,7 @@ WHERE (SELECT 1 FROM %s e WHERE e.id = ids.value AND e.status IN ('new', 'runnin
 }
 
 func (db *Database) headers(ctx context.Context, statement func(*schema) string, args ...any) (source.Page, error) {
-	clock, err := db.clock(ctx)
+	clock, err := db.Clock(ctx)
 	if err != nil {
 		return source.Page{}, err
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/n8ntrace/n8ntrace/internal/source"
 	"github.com/n8ntrace/n8ntrace/internal/source/sqldb"
 )
 
@@ -42,8 +43,8 @@ func (c *Conn) FindTable(ctx context.Context, suffix string) (schema, table stri
 }
 
 // Clock returns this machine's time, since SQLite has none of its own.
-func (c *Conn) Clock(context.Context) (sqldb.Clock, error) {
-	return sqldb.Clock{Now: time.Now().UTC()}, nil
+func (c *Conn) Clock(context.Context) (source.Clock, error) {
+	return source.Clock{Now: time.Now().UTC()}, nil
 }
 
 // LastID returns the counter that SQLite keeps for a table with AUTOINCREMENT.
