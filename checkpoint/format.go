@@ -213,8 +213,10 @@ func (l *line) applyKeys(s *State) {
 	for _, key := range l.DoneKeys {
 		delete(s.OwedKeys, key)
 	}
-	for name, mark := range l.Marks {
-		s.SetMark(name, mark)
+	if len(s.Marks) == 0 && len(l.Marks) > 0 {
+		s.Marks = l.Marks // a file's first line has one for each thread, which are not worth copying
+	} else {
+		maps.Copy(s.Marks, l.Marks)
 	}
 	for _, name := range l.DroppedMarks {
 		delete(s.Marks, name)
