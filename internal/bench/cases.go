@@ -7,16 +7,11 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
-	"net/http"
-	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"strconv"
-	"sync"
 	"time"
 
-	"github.com/n8ntrace/n8ntrace/internal/otlpread"
 	"github.com/n8ntrace/n8ntrace/internal/testkit"
 )
 
@@ -67,48 +62,19 @@ func (b *bench) repeatedOf(corpus testkit.Corpus, n int) (name string, spans int
 	return name, spans, err
 }
 
-// backfill times a run with default settings from a checkpoint, or from none. What arrives is only stored while the
-// clock runs, and counted after.
+// backfill times a run with default settings from a checkpoint, or from none.
 func (b *bench) backfill(database, checkpoint string, delay time.Duration, wantSpans int, env ...string) (s sample, requests int, err error) {
-	var mu sync.Mutex
-	var bodies [][]byte
-	server := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
-		body := make([]byte, r.ContentLength)
-		_, _ = io.ReadFull(r.Body, body) // a short body fails to decode
-		time.Sleep(delay)
-		mu.Lock()
-		defer mu.Unlock()
-		bodies = append(bodies, body)
-	}))
-	defer server.Close()
-
 	path := filepath.Join(b.folder, "checkpoint")
 	if _ = os.Remove(path); checkpoint != "" {
 		if err := os.WriteFile(path, []byte(checkpoint), 0o600); err != nil {
 			return s, 0, err
 		}
 	}
-	if s, err = b.measure(append([]string{
-		"PG_DSN=" + b.pg.DSN("postgres", database), "CHECKPOINT_FILE=" + path,
-		"LANGFUSE_HOST=" + server.URL, "LANGFUSE_PUBLIC_KEY=pk-lf-bench", "LANGFUSE_SECRET_KEY=sk-lf-bench",
-	}, env...), b.binary, "backfill"); err != nil {
-		return s, 0, err
+	s, got, err := b.ship(delay, append([]string{"PG_DSN=" + b.pg.DSN("postgres", database), "CHECKPOINT_FILE=" + path}, env...)...)
+	if err == nil && got.spans != wantSpans {
+		err = fmt.Errorf("%d spans arrived, and %d should have", got.spans, wantSpans)
 	}
-
-	spans := 0
-	for _, body := range bodies {
-		request, _, err := otlpread.ReadRequest(body, "gzip")
-		if err != nil {
-			return s, 0, err
-		}
-		for _, scope := range request.GetResourceSpans()[0].GetScopeSpans() {
-			spans += len(scope.GetSpans())
-		}
-	}
-	if spans != wantSpans {
-		return s, 0, fmt.Errorf("%d spans arrived, and %d should have", spans, wantSpans)
-	}
-	return s, len(bodies), nil
+	return s, got.requests, err
 }
 
 // repeat returns the median of some runs, after one that warms the caches. ROUNDS in the environment makes them fewer.

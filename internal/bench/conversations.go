@@ -6,14 +6,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"net/http"
-	"net/http/httptest"
 	"os"
 	"path/filepath"
-	"sync"
 
-	"github.com/n8ntrace/n8ntrace/internal/otlpread"
 	"github.com/n8ntrace/n8ntrace/internal/testkit"
 )
 
@@ -67,40 +62,10 @@ func (b *bench) shipAndPoll(source, checkpoint string, traces int) error {
 	return err
 }
 
-// shipConversations times a run. What arrives is only stored while the clock runs, and counted after.
 func (b *bench) shipConversations(source, checkpoint string, wantTraces int) (sample, error) {
-	var mu sync.Mutex
-	var bodies [][]byte
-	server := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
-		body, _ := io.ReadAll(r.Body) // a short body fails to decode
-		mu.Lock()
-		defer mu.Unlock()
-		bodies = append(bodies, body)
-	}))
-	defer server.Close()
-	s, err := b.measure([]string{
-		source, "SHIP_RECORDS=assistant,agents", "CHECKPOINT_FILE=" + checkpoint,
-		"LANGFUSE_HOST=" + server.URL, "LANGFUSE_PUBLIC_KEY=pk-lf-bench", "LANGFUSE_SECRET_KEY=sk-lf-bench",
-	}, b.binary, "backfill")
-	if err != nil {
-		return s, err
+	s, got, err := b.ship(0, source, "SHIP_RECORDS=assistant,agents", "CHECKPOINT_FILE="+checkpoint)
+	if err == nil && got.traces != wantTraces {
+		err = fmt.Errorf("%d traces arrived, and %d should have", got.traces, wantTraces)
 	}
-	traces := 0
-	for _, body := range bodies {
-		request, _, err := otlpread.ReadRequest(body, "gzip")
-		if err != nil {
-			return s, err
-		}
-		for _, scope := range request.GetResourceSpans()[0].GetScopeSpans() {
-			for _, span := range scope.GetSpans() {
-				if len(span.GetParentSpanId()) == 0 {
-					traces++
-				}
-			}
-		}
-	}
-	if traces != wantTraces {
-		return s, fmt.Errorf("%d traces arrived, and %d should have", traces, wantTraces)
-	}
-	return s, nil
+	return s, err
 }
