@@ -182,3 +182,28 @@ func TestOfATraceOfSeveralRequestsOnlyTheAbsentSpansAreSentAgain(t *testing.T) {
 	wantEachSpanOnce(s, langfuse, 61)
 	Equal(s, "the spans", s.backend.Traces()[2], undisturbed)
 }
+
+func TestSpansThatLangfuseHasShownAreNotSentAgainWhenItCanNoLongerBeAsked(t *testing.T) {
+	s, langfuse := siteInTens(t, 1)
+	var requests atomic.Int32
+	langfuse.AnswerWith(func(w http.ResponseWriter, r *Request) bool {
+		if len(r.Spans) == 0 {
+			return Accept(w, r)
+		}
+		switch requests.Add(1) {
+		case 1:
+			langfuse.Store(r.Spans[0])
+		case 2: // the two absent spans
+			langfuse.Set(LangfuseOptions{CurrentStatus: http.StatusForbidden})
+		default:
+			return Accept(w, r)
+		}
+		return loseAnswer(w, false)
+	})
+	Equal(s, "owed", s.ok("backfill", "--json").at("owed"), "1")
+	wantEachSpanOnce(s, langfuse, 1)
+
+	langfuse.Set(LangfuseOptions{})
+	s.ok("backfill")
+	wantEachSpanOnce(s, langfuse, 3)
+}

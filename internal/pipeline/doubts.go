@@ -43,6 +43,7 @@ func (r *run) resolveDoubts(ctx context.Context, items []*Item, shipments map[pr
 			part := *item.Trace
 			part.Spans = findings[i].Absent
 			item.Trace, s.partial, s.counts.resent = &part, true, true
+			s.debt.Incomplete = true // should this request get no answer either, the others must not be sent
 			r.encode(item)
 		case confirm.SendAll:
 			s.debt.UnansweredSince, s.debt.Incomplete, s.counts.resent = time.Time{}, false, true
@@ -57,7 +58,6 @@ func (r *run) awaitDoubts(ctx context.Context) error {
 	if r.checker == nil {
 		return nil
 	}
-	r.limit = limit{} // these were counted when they were first sent
 	for first := true; r.outcomes.hasDoubts(); first = false {
 		state := r.outcomes.snapshot()
 		progress.KeepOwed(state, isInDoubt)

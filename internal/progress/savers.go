@@ -103,7 +103,7 @@ func (s *letterSaver) save(changes unsaved) error {
 	for ref := range changes.refs {
 		letter := s.letters[ref]
 		if debt, owed := Owed(s.owing, ref); owed && debt != DebtOf(letter) {
-			letter.SpansSent, letter.UnansweredSince = debt.SpansSent, debt.UnansweredSince
+			letter.SpansSent, letter.UnansweredSince, letter.Incomplete = debt.SpansSent, debt.UnansweredSince, debt.Incomplete
 			s.letters[ref], changes.letters = letter, append(changes.letters, letter)
 		}
 	}
