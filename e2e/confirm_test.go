@@ -207,3 +207,11 @@ func TestSpansThatLangfuseHasShownAreNotSentAgainWhenItCanNoLongerBeAsked(t *tes
 	s.ok("backfill")
 	wantEachSpanOnce(s, langfuse, 3)
 }
+
+func TestATraceInDoubtDoesNotUseUpTheLimit(t *testing.T) {
+	s, langfuse := siteInTens(t, 5)
+	langfuse.Set(LangfuseOptions{CurrentStatus: http.StatusForbidden})
+	s.write("checkpoint", `{"version":2,"cursor":1,"selection":{},"unsent":[1],"unanswered":{"2026-01-02T03:04:05Z":[1]},"incomplete":{"1":true}}`)
+	s.set("CHECKPOINT_FILE", "checkpoint").ok("backfill", "--limit", "1")
+	Equal(s, "ids", s.arrivedIDs(), []int64{2})
+}

@@ -37,8 +37,10 @@ type run struct {
 func (p *Pipeline) newRun(ctx context.Context, tracker *progress.Tracker, stats *Stats, opts shipper.Options) (_ *run, err error) {
 	r := &run{
 		Pipeline: p, kinds: p.kinds, filters: &p.cfg.Selection, outcomes: newOutcomes(tracker, stats, p.log), stats: stats,
-		limit: limit{most: p.cfg.Limit}, rootOnly: p.source == nil,
+		rootOnly: p.source == nil,
 	}
+	// One that is in doubt was counted when it was first sent, and may be looked at many times.
+	r.limit = limit{most: p.cfg.Limit, exempt: func(ref progress.Ref) bool { return isInDoubt(r.outcomes.debt(ref)) }}
 	if p.cfg.DryRun {
 		return r, nil
 	}
