@@ -215,3 +215,14 @@ func TestATraceInDoubtDoesNotUseUpTheLimit(t *testing.T) {
 	s.set("CHECKPOINT_FILE", "checkpoint").ok("backfill", "--limit", "1")
 	Equal(s, "ids", s.arrivedIDs(), []int64{2})
 }
+
+func TestSkipGivesUpATraceThatIsInDoubtSinceItsDeadLetter(t *testing.T) {
+	s, _ := siteInTens(t, 1)
+	s.write("checkpoint", `{"version":2,"cursor":1,"selection":{},"unsent":[1],"unanswered":{"2026-01-02T03:04:05Z":[1]}}`)
+	s.write("checkpoint.dead-letters.jsonl", `{"version":2,"execution_id":1,"phase":"send"}`+"\n")
+	s.set("CHECKPOINT_FILE", "checkpoint").ok("skip", "1")
+	s.ok("backfill")
+	Equal(s, "ids", s.arrivedIDs(), nil)
+	s.ok("retry")
+	Equal(s, "ids after a retry", s.arrivedIDs(), []int64{1})
+}

@@ -15,12 +15,12 @@ func SkipOwed(cfg *config.Config, ref Ref, log *slog.Logger) (checkpoint.DeadLet
 		return checkpoint.DeadLetter{}, err
 	}
 	defer store.Close()
+	debt, owed := Owed(store.State, ref)
 	for _, letter := range store.DeadLetters() {
-		if RefOf(letter) == ref {
+		if RefOf(letter) == ref && !owed {
 			return letter, nil
 		}
 	}
-	debt, owed := Owed(store.State, ref)
 	switch {
 	case !owed && ref.ID > store.State.Cursor:
 		return checkpoint.DeadLetter{}, fmt.Errorf("%s is not owed, as no backfill has come to it yet (the cursor is at %d); "+
