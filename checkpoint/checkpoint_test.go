@@ -251,6 +251,13 @@ func TestADoubtOutlastsAnOlderDeadLetter(t *testing.T) {
 	Equal(t, "owed", open(t, path).State.Owed, map[int64]checkpoint.Debt{3: {Finished: true, UnansweredSince: Began}})
 }
 
+func TestSpansSentSinceADeadLetterOutlastIt(t *testing.T) {
+	path := withContent(t, `{"version":2,"cursor":9,"unsent":[3,4],"partly_sent":{"3":40,"4":20}}`)
+	letters := `{"version":2,"execution_id":3,"spans_sent":20}` + "\n" + `{"version":2,"execution_id":4,"spans_sent":20}` + "\n"
+	Must(t, os.WriteFile(path+".dead-letters.jsonl", []byte(letters), 0o600))
+	Equal(t, "owed", open(t, path).State.Owed, map[int64]checkpoint.Debt{3: {Finished: true, SpansSent: 40}})
+}
+
 func TestDeadLettersSurviveACrash(t *testing.T) {
 	path := withContent(t, `{"version":1,"cursor":9,"unsent":[3,4]}`)
 	Must(t, os.WriteFile(path+".dead-letters.jsonl", []byte(`{"version":1,"execution_id":3}`+"\n"+`{"version":1,"execution_id":4,"pha`), 0o600))

@@ -50,17 +50,21 @@ func Open(path string) (*Store, error) {
 		s.Close()
 		return nil, err
 	}
-	// A letter is written before the checkpoint, so a crash can leave a record in both. One that is in doubt was sent
-	// again since its letter, and only the checkpoint knows that.
-	for id := range s.letters.letters {
-		if s.State.Owed[id.execution].UnansweredSince.IsZero() {
+	// A letter is written before the checkpoint, so a crash can leave a record in both.
+	for id, letter := range s.letters.letters {
+		if !isSentSince(letter, s.State.Owed[id.execution]) {
 			delete(s.State.Owed, id.execution)
 		}
-		if s.State.OwedKeys[id.key].UnansweredSince.IsZero() {
+		if !isSentSince(letter, s.State.OwedKeys[id.key]) {
 			delete(s.State.OwedKeys, id.key)
 		}
 	}
 	return s, nil
+}
+
+// isSentSince reports whether some of a record was sent again after its letter, which only its debt knows.
+func isSentSince(letter DeadLetter, debt Debt) bool {
+	return !debt.UnansweredSince.IsZero() || debt.SpansSent > letter.SpansSent
 }
 
 // Close releases the lock. It does not save.
