@@ -104,8 +104,14 @@ func (s *letterSaver) save(changes unsaved) error {
 		letter := s.letters[ref]
 		if debt, owed := Owed(s.owing, ref); owed && debt != DebtOf(letter) {
 			letter.SpansSent, letter.UnansweredSince, letter.Incomplete = debt.SpansSent, debt.UnansweredSince, debt.Incomplete
-			s.letters[ref], changes.letters = letter, append(changes.letters, letter)
+			changes.letters = append(changes.letters, letter)
 		}
 	}
-	return cmp.Or(s.store.AddDeadLetters(changes.letters...), removeLetters(s.store, changes.done))
+	if err := cmp.Or(s.store.AddDeadLetters(changes.letters...), removeLetters(s.store, changes.done)); err != nil {
+		return err
+	}
+	for _, letter := range changes.letters {
+		s.letters[RefOf(letter)] = letter
+	}
+	return nil
 }

@@ -178,9 +178,11 @@ func (t *Tracker) Save() error {
 	if !t.changed {
 		return nil
 	}
-	changes := t.unsaved
+	if err := t.saver.save(t.unsaved); err != nil {
+		return err // the changes stay, for the save that ends the run
+	}
 	t.unsaved, t.changed = unsaved{}, false
-	return t.saver.save(changes)
+	return nil
 }
 
 // SaveFailedRun is Save for a run of which nothing has reached the backend. If that was a first run or a shard's, it
