@@ -3,6 +3,7 @@ package pipeline
 import (
 	"context"
 	"errors"
+	"sync"
 
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
@@ -26,6 +27,8 @@ type stream struct {
 	room          int64
 	budget        *semaphore.Weighted
 	ordered, work chan job
+	// endLarge is the end of the last job that went through alone, for a pass that stops before that job is consumed.
+	endLarge func()
 }
 
 // A job is a fetched batch.
@@ -41,6 +44,8 @@ func (s *stream) run(ctx context.Context) error {
 	s.room = int64(s.workers+1) * progress.BatchBytes
 	s.budget = semaphore.NewWeighted(s.room)
 	s.ordered, s.work = make(chan job, s.workers+1), make(chan job, s.workers+1)
+	s.endLarge = func() {}
+	defer func() { s.endLarge() }()
 	group, ctx := errgroup.WithContext(ctx)
 
 	var scanErr error // comes last, so that what was read before it is not wasted
@@ -88,7 +93,8 @@ func (s *stream) fetch(ctx context.Context, k *kind, batch progress.Batch) (rest
 		return rest, err
 	}
 	if j.weight == s.room {
-		j.end = collectOften()
+		j.end = sync.OnceFunc(collectOften())
+		s.endLarge = j.end
 	}
 	for _, entry := range batch.Entries {
 		j.items = append(j.items, &Item{Entry: entry, kind: k})
