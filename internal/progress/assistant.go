@@ -66,9 +66,9 @@ func (s *assistantScan) readOwed(ctx context.Context) error {
 		return err
 	}
 	allRead := true
-	err = s.eachOutline(ctx, threadIDs, func(thread *assistant.Thread) error {
+	err = s.eachOutline(ctx, threadIDs, func(thread *assistant.Thread, stretches []*Stretch) error {
 		allRead = allRead && thread.Err == nil
-		for _, stretch := range outline(thread) {
+		for _, stretch := range stretches {
 			if unseen[stretch.key] {
 				delete(unseen, stretch.key)
 				if err := s.add(s.decide(stretch, false)); err != nil {
@@ -93,17 +93,19 @@ func (s *assistantScan) readAhead(ctx context.Context) error {
 	}
 	present, changed := make(map[string]bool, len(all)), map[string]assistant.Head{}
 	for _, head := range all {
-		if present[head.ThreadID] = true; isPast(s.State.Marks, head) {
+		present[head.ThreadID] = true
+		if isPast(s.State.Marks, head) {
 			changed[head.ThreadID] = head
 		}
 	}
 	s.expect(int64(len(changed)))
 	allRead := true
-	err = s.eachOutline(ctx, slices.Sorted(maps.Keys(changed)), func(thread *assistant.Thread) error {
-		if allRead = allRead && thread.Err == nil; thread.Err != nil {
+	err = s.eachOutline(ctx, slices.Sorted(maps.Keys(changed)), func(thread *assistant.Thread, stretches []*Stretch) error {
+		if thread.Err != nil {
+			allRead = false
 			return nil
 		}
-		return s.readThread(thread, changed[thread.ID])
+		return s.readThread(stretches, changed[thread.ID])
 	})
 	if err != nil || !allRead {
 		return err
@@ -112,15 +114,15 @@ func (s *assistantScan) readAhead(ctx context.Context) error {
 }
 
 // readThread passes a thread up to its head. What has been written since then is left for the next scan.
-func (s *assistantScan) readThread(thread *assistant.Thread, head assistant.Head) error {
-	name := threadMark + thread.ID
+func (s *assistantScan) readThread(stretches []*Stretch, head assistant.Head) error {
+	name := threadMark + head.ThreadID
 	newest := s.State.Marks[name] / seqDigits
 	passTo := func(to assistant.Head) Position {
 		newest = max(newest, markSeconds(to))
 		return Position{Marks: map[string]int64{name: newest*seqDigits + to.Seq}}
 	}
 	s.expect(-1)
-	for _, stretch := range outline(thread) {
+	for _, stretch := range stretches {
 		if stretch.last.Seq > head.Seq {
 			break
 		}
@@ -138,17 +140,18 @@ func (s *assistantScan) readThread(thread *assistant.Thread, head assistant.Head
 	return s.add(Entry{Action: Move, Position: passTo(head)})
 }
 
-func (a *Assistant) eachOutline(ctx context.Context, threadIDs []string, visit func(*assistant.Thread) error) error {
+func (a *Assistant) eachOutline(ctx context.Context, threadIDs []string, visit func(*assistant.Thread, []*Stretch) error) error {
 	for ids := range slices.Chunk(threadIDs, threadsAtOnce) {
 		threads, err := a.Source.Outlines(ctx, ids)
 		if err != nil {
 			return err
 		}
 		for _, thread := range threads {
+			stretches := outline(thread)
 			if thread.Err != nil {
 				a.Log.Warn("a thread of the assistant cannot be read, and is tried again by the next run", "thread", thread.ID, "error", thread.Err.Error())
 			}
-			if err := visit(thread); err != nil {
+			if err := visit(thread, stretches); err != nil {
 				return err
 			}
 		}
@@ -187,8 +190,8 @@ func (a *Assistant) Find(ctx context.Context, typed string) ([]Entry, error) {
 	}
 	var entries []Entry
 	var records []Record
-	err = a.eachOutline(ctx, threadIDs, func(thread *assistant.Thread) error {
-		for _, s := range outline(thread) {
+	err = a.eachOutline(ctx, threadIDs, func(thread *assistant.Thread, stretches []*Stretch) error {
+		for _, s := range stretches {
 			if s.runID == runID && (!isKey || s.key == typed) {
 				entries, records = append(entries, Entry{Ref: Ref{Key: s.key}, Record: s}), append(records, s)
 			}

@@ -2,6 +2,7 @@ package progress
 
 import (
 	"context"
+	"errors"
 	"math"
 	"sync"
 
@@ -28,8 +29,14 @@ func markSeconds(head assistant.Head) int64 {
 	return min(max(head.Time.Unix(), 0), math.MaxInt64/seqDigits-1)
 }
 
-// outline returns the stretches of a thread that have ended, in that order.
+// outline returns the stretches of a thread that have ended, in that order. It makes a panic the thread's Err, so that
+// one thread's events cannot stop every run.
 func outline(thread *assistant.Thread) (stretches []*Stretch) {
+	defer func() {
+		if recover() != nil { // what it says may hold a payload
+			stretches, thread.Err = nil, errors.New("n8ntrace failed on its events; please report it")
+		}
+	}()
 	ended := assistant.Read(thread)
 	for _, s := range ended {
 		last := assistant.Head{ThreadID: thread.ID, Seq: s.Last.Seq, Time: s.Last.CreatedAt}
