@@ -33,8 +33,8 @@ type answer struct {
 
 func (a answer) stored() bool { return a.kind == accepted || a.kind == partlyRejected }
 
-// mayPass reports whether the same request may be taken later.
-func (a answer) mayPass() bool { return a.kind == busy || a.kind == failed || a.kind == lost }
+// retryable reports whether the same request may be taken later.
+func (a answer) retryable() bool { return a.kind == busy || a.kind == failed || a.kind == lost }
 
 // endpointWorks reads the answer to an empty request, which some backends refuse.
 func (a answer) endpointWorks() bool { return a.stored() || a.kind == refused }

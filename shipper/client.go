@@ -75,7 +75,7 @@ func (c *client) upload(ctx context.Context, r request) answer {
 	}
 	began := time.Now()
 	a := conn.send(ctx, r.body)
-	if a.timedOut = a.unanswered && a.mayPass() && timeout > 0 && time.Since(began) >= timeout; a.timedOut {
+	if a.timedOut = a.unanswered && a.retryable() && timeout > 0 && time.Since(began) >= timeout; a.timedOut {
 		a.reason, a.said = fmt.Sprintf("no answer within the timeout of %s", timeout), ""
 		c.extendTimeout(timeout)
 		c.close() // whatever silenced this connection has probably silenced the idle ones

@@ -24,8 +24,8 @@ func (s *sender) deliver(ctx context.Context, traces []*outgoing) error {
 	if err := d.send(ctx, traces); err != nil {
 		return err
 	}
-	othersPass := d.stored || !d.firstFailure.IsZero() && s.storedSince(d.firstFailure)
-	return s.addRejections(ctx, d.rejected, othersPass)
+	othersAccepted := d.stored || !d.firstFailure.IsZero() && s.storedSince(d.firstFailure)
+	return s.addRejections(ctx, d.rejected, othersAccepted)
 }
 
 // send delivers whole traces in one request, or in halves if need be.

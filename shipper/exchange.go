@@ -19,7 +19,7 @@ func (d *delivery) exchange(ctx context.Context, r request) (answer, error) {
 			return a, d.awaitEndpoint(ctx, a)
 		case a.kind == blocked:
 			return a, d.requireLetIn(ctx)
-		case !a.mayPass():
+		case !a.retryable():
 			d.schedule = nil
 			return a, nil
 		}
@@ -76,7 +76,7 @@ func (s *sender) exchangeEmpty(ctx context.Context, schedule *retrywait.Schedule
 			return a, err
 		case a.kind == blocked:
 			return a, s.cannotSend(a)
-		case !a.mayPass():
+		case !a.retryable():
 			return a, nil
 		}
 		if err := s.backOff(ctx, schedule, a); err != nil {

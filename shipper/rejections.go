@@ -30,11 +30,11 @@ func newRejection(t *outgoing, a answer) rejection {
 	return r
 }
 
-func mayPass(r rejection) bool { return r.answer.mayPass() }
+func retryable(r rejection) bool { return r.answer.retryable() }
 
 func countFailed(rejected []rejection) (n int) {
 	for _, r := range rejected {
-		if mayPass(r) {
+		if retryable(r) {
 			n++
 		}
 	}
@@ -46,16 +46,16 @@ func countFailed(rejected []rejection) (n int) {
 type rejections struct {
 	mu   sync.Mutex
 	held []rejection
-	// passedLately is since the last flush.
-	passedLately, passedEver bool
+	// acceptedLately is since the last flush.
+	acceptedLately, acceptedEver bool
 }
 
 // addRejections is called after each batch. A backend that takes other requests is right about what it rejects.
-func (s *sender) addRejections(ctx context.Context, rejected []rejection, othersPass bool) error {
-	all, believed := &s.rejections, othersPass || s.opts.ExpectRefusals
+func (s *sender) addRejections(ctx context.Context, rejected []rejection, othersAccepted bool) error {
+	all, believed := &s.rejections, othersAccepted || s.opts.ExpectRefusals
 	all.mu.Lock()
 	all.held = append(all.held, rejected...)
-	all.passedLately, all.passedEver = all.passedLately || othersPass, all.passedEver || othersPass
+	all.acceptedLately, all.acceptedEver = all.acceptedLately || othersAccepted, all.acceptedEver || othersAccepted
 	held := all.held
 	tooMany := s.tooManyToHold(held)
 	if believed || tooMany {
@@ -96,8 +96,8 @@ func (s *sender) tooManyToHold(held []rejection) bool {
 func (s *sender) settleRejections(ctx context.Context) error {
 	all := &s.rejections
 	all.mu.Lock()
-	held, lately, ever := all.held, all.passedLately, all.passedEver
-	all.held, all.passedLately = nil, false
+	held, lately, ever := all.held, all.acceptedLately, all.acceptedEver
+	all.held, all.acceptedLately = nil, false
 	all.mu.Unlock()
 
 	switch {
@@ -136,7 +136,7 @@ func (s *sender) settleFailures(ctx context.Context, held []rejection) error {
 func (s *sender) retryInTurn(ctx context.Context, held []rejection, limit time.Duration) (_ []rejection, passed bool, _ error) {
 	schedule := retrywait.For(limit)
 	for {
-		i := slices.IndexFunc(held, mayPass)
+		i := slices.IndexFunc(held, retryable)
 		if i < 0 {
 			return held, false, nil
 		}
@@ -169,7 +169,7 @@ func (s *sender) refuse(ctx context.Context, rejected []rejection) error {
 		var final []Result
 		var again []rejection
 		for _, r := range rejected {
-			if r.retry != nil && (round == 0 || mayPass(r) && (round < leastRounds || patience > 0)) {
+			if r.retry != nil && (round == 0 || retryable(r) && (round < leastRounds || patience > 0)) {
 				again = append(again, r)
 			} else {
 				final = append(final, r.result)
@@ -215,7 +215,7 @@ func (s *sender) allRejected(held []rejection) error {
 		return nil
 	}
 	a := held[0].answer
-	if a.mayPass() {
+	if a.retryable() {
 		a.advice = fmt.Sprintf("gave up after RETRY_FOR (%s), so see its log and run again, or set an execution aside with n8ntrace skip", s.opts.RetryFor)
 	} else if a.advice == "" {
 		a.advice = s.opts.backend().CheckAddress + ", and any proxy in between"

@@ -59,7 +59,7 @@ func readResponse(response *http.Response, body []byte, b *backend.Backend) answ
 			reason: fmt.Sprintf("HTTP %d, a redirect to %s", status, &url.URL{Scheme: to.Scheme, Host: to.Host, Path: to.Path}),
 			advice: "set the final address, or let this client past the login",
 		}
-	case a.mayPass():
+	case a.retryable():
 		a.retryAfter = httpclient.RetryAfter(response.Header)
 	case status == http.StatusUnauthorized, status == http.StatusPaymentRequired, status == http.StatusForbidden:
 		a.advice = b.CheckKeys

@@ -59,7 +59,7 @@ func (s *sender) attempt(ctx context.Context, r request) (answer, error) {
 		err = s.cannotSend(a)
 	}
 	if err == nil {
-		s.pace.leave(!a.mayPass(), a.retryAfter)
+		s.pace.leave(!a.retryable(), a.retryAfter)
 	}
 	return a, err
 }

@@ -213,7 +213,7 @@ func (c *Checker) isWorthAnotherLook(h *history, lookErr error) bool {
 	case langfuse.Status(lookErr).Code == http.StatusTooManyRequests:
 		return c.limited < limitedInARow || c.lastLook.Before(h.due)
 	default:
-		return langfuse.MayPass(lookErr) && c.lastLook.Before(h.firstLook.Add(c.after))
+		return langfuse.IsRetryable(lookErr) && c.lastLook.Before(h.firstLook.Add(c.after))
 	}
 }
 

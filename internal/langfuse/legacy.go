@@ -21,7 +21,7 @@ func (r *Reader) writesLegacyOnly(ctx context.Context, w window) (bool, error) {
 		traces = p.Data
 		return nil, err
 	})
-	if err != nil && !MayPass(err) {
+	if err != nil && !IsRetryable(err) {
 		r.api = currentAPI
 		return false, nil
 	}

@@ -184,16 +184,16 @@ func (r *Reader) get(ctx context.Context, path string, query url.Values) (p page
 		if err == nil && p.Data == nil {
 			err = ErrNotLangfuse
 		}
-		if err != nil && MayPass(err) {
-			return retrywait.Passing(err, Status(err).RetryAfter)
+		if err != nil && IsRetryable(err) {
+			return retrywait.Retryable(err, Status(err).RetryAfter)
 		}
 		return err
 	})
 	return p, err
 }
 
-// MayPass tells a read API that is down or busy from one that is missing or refuses us, which is not worth a wait.
-func MayPass(err error) bool {
+// IsRetryable tells a read API that is down or busy from one that is missing or refuses us, which is not worth a wait.
+func IsRetryable(err error) bool {
 	code := Status(err).Code
 	if code == 0 {
 		return !errors.Is(err, ErrNotLangfuse)

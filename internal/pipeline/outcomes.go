@@ -72,8 +72,8 @@ func (o *outcomes) prepare() error {
 	return o.tracker.Prepare()
 }
 
-// pass moves the position past some items. Those with a shipment are owed until the backend has answered for it.
-func (o *outcomes) pass(items []*Item, shipments map[progress.Ref]*shipment) {
+// advance moves the position past some items. Those with a shipment are owed until the backend has answered for it.
+func (o *outcomes) advance(items []*Item, shipments map[progress.Ref]*shipment) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.stats.addPassed(items)

@@ -57,7 +57,7 @@ func (r *run) consume(ctx context.Context, items []*Item) error {
 	if err := r.attachFiles(ctx, ready, shipments); err != nil {
 		return err
 	}
-	r.outcomes.pass(items, shipments)
+	r.outcomes.advance(items, shipments)
 	return r.send(ready, shipments)
 }
 

@@ -7,20 +7,20 @@ import (
 	"time"
 )
 
-type passingError struct {
+type retryableError struct {
 	error
 	atLeast time.Duration
 }
 
-func (e passingError) Unwrap() error { return e.error }
+func (e retryableError) Unwrap() error { return e.error }
 
-// Passing marks a fault that may pass, after at least so long.
-func Passing(err error, atLeast time.Duration) error { return passingError{err, atLeast} }
+// Retryable marks a fault that is worth another try, after at least so long.
+func Retryable(err error, atLeast time.Duration) error { return retryableError{err, atLeast} }
 
-// IsPassing reports whether err is such a fault.
-func IsPassing(err error) bool { return errors.As(err, new(passingError)) }
+// IsRetryable reports whether err is such a fault.
+func IsRetryable(err error) bool { return errors.As(err, new(retryableError)) }
 
-// Retry calls try until it gives anything but a passing fault, or the limit is up. It logs each wait with the message.
+// Retry calls try until it gives anything but a retryable fault, or the limit is up. It logs each wait with the message.
 func Retry(ctx context.Context, limit time.Duration, log *slog.Logger, message string, try func() error) error {
 	schedule := For(limit)
 	for {
@@ -28,7 +28,7 @@ func Retry(ctx context.Context, limit time.Duration, log *slog.Logger, message s
 		if err != nil && ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
-		var fault passingError
+		var fault retryableError
 		if !errors.As(err, &fault) {
 			return err
 		}

@@ -81,7 +81,7 @@ func (r *remote) get(ctx context.Context, key string, admit func(int64) error) (
 			content, err = r.try(ctx, key, admit)
 			return err
 		})
-		if !retrywait.IsPassing(err) || tries >= r.attempts {
+		if !retrywait.IsRetryable(err) || tries >= r.attempts {
 			return content, err
 		}
 	}
@@ -116,7 +116,7 @@ func (r *remote) try(ctx context.Context, key string, admit func(int64) error) (
 // store that was never reached is taken to be misnamed, unless the run goes on for ever.
 func (r *remote) explain(err error) error {
 	err = httpclient.WithoutURL(err)
-	remedy, mayPass := "check that it is up, and "+r.addressSettings, true
+	remedy, retryable := "check that it is up, and "+r.addressSettings, true
 	switch refused, isRefusal := errors.AsType[*refusal](err); {
 	case isRefusal && httpclient.IsBusyOrDown(refused.status): // it is waited out
 	case isRefusal && refused.missing:
@@ -125,19 +125,19 @@ func (r *remote) explain(err error) error {
 	case isRefusal && refused.remedy == "":
 		return fmt.Errorf("the file cannot be read from %s: %w", r.name, err)
 	case isRefusal:
-		remedy, mayPass = refused.remedy, false
+		remedy, retryable = refused.remedy, false
 	case errors.As(err, new(*credentialsError)):
-		remedy, mayPass = "check the credentials that this machine gives it, or turn AUTH_AUTO_DETECT off and set a key", r.wasOnline.Load()
+		remedy, retryable = "check the credentials that this machine gives it, or turn AUTH_AUTO_DETECT off and set a key", r.wasOnline.Load()
 	case errors.Is(err, errNoStore):
-		remedy, mayPass = "check "+r.addressSettings, r.wasOnline.Load()
+		remedy, retryable = "check "+r.addressSettings, r.wasOnline.Load()
 	case httpclient.TLSRemedy(err) != "":
-		remedy, mayPass = httpclient.TLSRemedy(err), r.wasOnline.Load()
+		remedy, retryable = httpclient.TLSRemedy(err), r.wasOnline.Load()
 	case httpclient.NeverConnected(err):
-		mayPass = r.wasOnline.Load() || r.retryFor < 0
+		retryable = r.wasOnline.Load() || r.retryFor < 0
 	}
 	unavailable := &unavailableError{fmt.Errorf("cannot read %s: %s; %s", r.name, httpclient.Said(err.Error(), nil), remedy)}
-	if mayPass {
-		return retrywait.Passing(unavailable, 0)
+	if retryable {
+		return retrywait.Retryable(unavailable, 0)
 	}
 	return unavailable
 }

@@ -67,10 +67,10 @@ func (c *client) get(ctx context.Context, r request) (reply jsondoc.Value, err e
 			faults++
 		}
 		isLastTry := r.tries > 0 && faults == r.tries
-		if !f.mayPass || isLastTry {
+		if !f.retryable || isLastTry {
 			return f
 		}
-		return retrywait.Passing(f, f.retryAfter)
+		return retrywait.Retryable(f, f.retryAfter)
 	})
 	if f := asFault(err); f != nil {
 		return reply, fmt.Errorf("cannot read n8n's API at %s: %w; %s", c.address(), f, f.remedy)

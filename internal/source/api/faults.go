@@ -22,7 +22,7 @@ type fault struct {
 	remedy     string
 	status     int  // 0 without an answer
 	missing    bool // n8n itself says that there is no such thing
-	mayPass    bool
+	retryable  bool
 	retryAfter time.Duration
 }
 
@@ -32,7 +32,7 @@ func (f *fault) Unwrap() error { return f.cause }
 // mayBeCausedByRequest reports whether n8n broke down over the request, or may have.
 func (f *fault) mayBeCausedByRequest() bool {
 	isServerError := f.status >= http.StatusInternalServerError && f.status != http.StatusServiceUnavailable
-	return f.mayPass && (f.status == 0 || isServerError)
+	return f.retryable && (f.status == 0 || isServerError)
 }
 
 // asFault returns the fault in an error, or nil.
@@ -50,7 +50,7 @@ func isOfData(err error) bool {
 // isRefusal reports whether a request was answered with a no that waiting will not change.
 func isRefusal(err error) bool {
 	f := asFault(err)
-	return f != nil && f.status != 0 && !f.mayPass
+	return f != nil && f.status != 0 && !f.retryable
 }
 
 func hasStatus(err error, status int) bool {
@@ -67,10 +67,10 @@ func isMissing(err error) bool {
 func (c *client) connectionFault(err error) *fault {
 	cause := httpclient.WithoutURL(err)
 	if remedy := httpclient.TLSRemedy(err); remedy != "" {
-		return &fault{cause: cause, remedy: remedy, mayPass: c.wasOnline}
+		return &fault{cause: cause, remedy: remedy, retryable: c.wasOnline}
 	}
 	isMisnamed := httpclient.NeverConnected(err) && !c.wasOnline && c.RetryFor >= 0
-	return &fault{cause: cause, remedy: checkUp, mayPass: !isMisnamed}
+	return &fault{cause: cause, remedy: checkUp, retryable: !isMisnamed}
 }
 
 // replyFault explains an answer that is not the JSON that was asked for. While n8n restarts, whatever stands in front
@@ -84,27 +84,27 @@ func (c *client) replyFault(r request, response *http.Response, text string, rep
 	mayBeRestarting := c.wasOnline && !r.optional
 	switch {
 	case status == http.StatusTooManyRequests:
-		f.mayPass, f.retryAfter, f.remedy = true, httpclient.RetryAfter(response.Header), "run again later, or raise RETRY_FOR"
+		f.retryable, f.retryAfter, f.remedy = true, httpclient.RetryAfter(response.Header), "run again later, or raise RETRY_FOR"
 	case httpclient.IsBusyOrDown(status):
-		f.mayPass, f.retryAfter, f.remedy = true, httpclient.RetryAfter(response.Header), checkUp
+		f.retryable, f.retryAfter, f.remedy = true, httpclient.RetryAfter(response.Header), checkUp
 	case strings.HasPrefix(text, "n8n is starting up"):
-		f.mayPass, f.cause, f.remedy = true, errors.New("n8n is starting up"), "run again when it has started"
+		f.retryable, f.cause, f.remedy = true, errors.New("n8n is starting up"), "run again when it has started"
 	case status >= http.StatusMultipleChoices && status < http.StatusBadRequest:
 		target, _, _ := strings.Cut(response.Header.Get("Location"), "?")
-		f.mayPass, f.cause = mayBeRestarting, fmt.Errorf("it redirects to %s, and the key is not sent there", c.quote(target))
+		f.retryable, f.cause = mayBeRestarting, fmt.Errorf("it redirects to %s, and the key is not sent there", c.quote(target))
 		f.remedy = "if n8n is there, put that address in N8N_API_URL; if a login is there, let /api/v1 past it"
 	case status == http.StatusNotFound:
 		f.missing = strings.EqualFold(message, "Not Found")
-		f.mayPass = mayBeRestarting && !f.missing
+		f.retryable = mayBeRestarting && !f.missing
 	case httpclient.IsWebPage(response.Header, []byte(text[:min(len(text), 256)])):
-		f.mayPass, f.cause = mayBeRestarting, fmt.Errorf("%w with a web page, as a login or n8n's editor does", f.cause)
+		f.retryable, f.cause = mayBeRestarting, fmt.Errorf("%w with a web page, as a login or n8n's editor does", f.cause)
 		f.remedy = checkURL + "; behind a login, let /api/v1 past it"
 	case status == http.StatusUnauthorized:
 		f.remedy = "check N8N_API_KEY, which may have expired; n8n makes keys under Settings, n8n API"
 	case status == http.StatusForbidden:
 		f.remedy = "give N8N_API_KEY the scope " + r.scope
 	case status == http.StatusOK:
-		f.mayPass, f.cause = mayBeRestarting, errors.New("its answer is not JSON")
+		f.retryable, f.cause = mayBeRestarting, errors.New("its answer is not JSON")
 	}
 	return f
 }
