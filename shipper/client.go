@@ -62,7 +62,7 @@ func newClient(opts Options) (*client, error) {
 func (c *client) upload(ctx context.Context, r request) answer {
 	conn, timeout, err := c.take()
 	if err != nil {
-		return answer{reason: err.Error()}
+		return answer{kind: fatal, reason: err.Error()}
 	}
 	if r.parts > 0 {
 		// Spans that are given up may still arrive, and would be sent again.

@@ -35,7 +35,7 @@ func (c *httpConnection) send(ctx context.Context, body [][]byte) answer {
 		GotConn: func(httptrace.GotConnInfo) { connected.Store(true) },
 	}), body)
 	if err != nil {
-		return answer{reason: fmt.Sprint("the request could not be made: ", err)}
+		return answer{kind: fatal, reason: fmt.Sprint("the request could not be made: ", err)}
 	}
 	response, err := c.transport.RoundTrip(request)
 	if err != nil {

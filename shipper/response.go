@@ -56,6 +56,7 @@ func readResponse(response *http.Response, body []byte, b *backend.Backend) answ
 		to, _ := url.Parse(response.Header.Get("Location"))
 		to = cmp.Or(to, &url.URL{})
 		return answer{
+			kind:   fatal,
 			reason: fmt.Sprintf("HTTP %d, a redirect to %s", status, &url.URL{Scheme: to.Scheme, Host: to.Host, Path: to.Path}),
 			advice: "set the final address, or let this client past the login",
 		}

@@ -7,6 +7,7 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/langfuse"
@@ -99,7 +100,7 @@ func (c *Checker) NextLook() time.Time {
 
 // Look asks about some traces, and returns a Finding for each.
 func (c *Checker) Look(ctx context.Context, doubts []Doubt) []Finding {
-	findings := make([]Finding, len(doubts))
+	findings := slices.Repeat([]Finding{{Next: SendAll}}, len(doubts))
 	var asked []Doubt
 	for _, d := range doubts {
 		if c.asksAbout(d) {

@@ -26,7 +26,7 @@ func (r *run) resolveDoubts(ctx context.Context, items []*Item, shipments map[pr
 			doubts = append(doubts, confirm.Doubt{Trace: item.Trace, SpansSent: debt.SpansSent, Since: debt.UnansweredSince, Incomplete: debt.Incomplete})
 		}
 	}
-	findings := make([]confirm.Finding, len(doubts)) // without a checker, each is sent again
+	findings := slices.Repeat([]confirm.Finding{{Next: confirm.SendAll}}, len(doubts))
 	if r.checker != nil {
 		findings = r.checker.Look(ctx, doubts)
 	}

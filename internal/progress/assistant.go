@@ -193,7 +193,7 @@ func (a *Assistant) Find(ctx context.Context, typed string) ([]Entry, error) {
 	err = a.eachOutline(ctx, threadIDs, func(thread *assistant.Thread, stretches []*Stretch) error {
 		for _, s := range stretches {
 			if s.runID == runID && (!isKey || s.key == typed) {
-				entries, records = append(entries, Entry{Ref: Ref{Key: s.key}, Record: s}), append(records, s)
+				entries, records = append(entries, Entry{Ref: Ref{Key: s.key}, Action: Ship, Record: s}), append(records, s)
 			}
 		}
 		return thread.Err

@@ -82,7 +82,7 @@ func mayBeWaiting(row *source.Row, was checkpoint.Debt, now time.Time, settle ti
 
 // found returns the entry of a row that was asked for by its id.
 func found(row *source.Row) Entry {
-	entry := Entry{Ref: Ref{ID: row.ID}, Record: row}
+	entry := Entry{Ref: Ref{ID: row.ID}, Action: Ship, Record: row}
 	if row.Deleted {
 		entry.Reason = Deleted
 	} else if !selection.IsFinal(row.Status) {

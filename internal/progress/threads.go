@@ -80,7 +80,7 @@ func (t Thread) Scan(_ context.Context, _ Pass, emit func(Batch) error) error {
 	attach(t.Thread, stretches)
 	var batch Batch
 	for _, s := range stretches {
-		batch.Entries = append(batch.Entries, Entry{Ref: Ref{Key: s.key}, Record: s})
+		batch.Entries = append(batch.Entries, Entry{Ref: Ref{Key: s.key}, Action: Ship, Record: s})
 	}
 	return emit(batch)
 }
