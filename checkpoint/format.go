@@ -35,7 +35,7 @@ type line struct {
 	Unfinished []int64               `json:"unfinished,omitempty"`
 	Unsent     []int64               `json:"unsent,omitempty"`
 	PartlySent map[int64]int         `json:"partly_sent,omitempty"`
-	Doubted    map[int64]doubt       `json:"doubted,omitempty"`
+	Doubted    map[int64]crashedRow  `json:"doubted,omitempty"`
 	Unanswered map[time.Time][]int64 `json:"unanswered,omitempty"`
 	Incomplete map[int64]bool        `json:"incomplete,omitempty"`
 	OwedKeys   map[string]owedKey    `json:"owed_keys,omitempty"`
@@ -46,7 +46,8 @@ type line struct {
 	DroppedMarks []string `json:"dropped_marks,omitempty"`
 }
 
-type doubt struct {
+// A crashedRow holds a Debt's DoubtedSince and RowVersion.
+type crashedRow struct {
 	Since      time.Time `json:"since"`
 	RowVersion string    `json:"row_version,omitempty"`
 }
@@ -71,7 +72,7 @@ func encodeChanges(s *State, changes Changes) ([]byte, error) {
 	l := line{
 		Version: formatVersion, Cursor: &s.Cursor, CursorCreated: s.CursorCreated, Floor: s.Floor, FloorTime: s.FloorTime,
 		Selection: s.Selection, Instance: s.Instance, Backend: s.Backend, Gaps: s.Gaps, Updated: s.Updated,
-		PartlySent: map[int64]int{}, Doubted: map[int64]doubt{}, Unanswered: map[time.Time][]int64{},
+		PartlySent: map[int64]int{}, Doubted: map[int64]crashedRow{}, Unanswered: map[time.Time][]int64{},
 		Incomplete: map[int64]bool{}, OwedKeys: map[string]owedKey{}, Marks: map[string]int64{},
 	}
 	for _, id := range changes.IDs {
@@ -112,7 +113,7 @@ func (l *line) addOwed(id int64, debt Debt) {
 		l.Incomplete[id] = true
 	}
 	if !debt.DoubtedSince.IsZero() {
-		l.Doubted[id] = doubt{debt.DoubtedSince, debt.RowVersion}
+		l.Doubted[id] = crashedRow{debt.DoubtedSince, debt.RowVersion}
 	}
 	if since := debt.UnansweredSince.UTC(); !since.IsZero() {
 		l.Unanswered[since] = append(l.Unanswered[since], id)

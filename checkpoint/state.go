@@ -44,8 +44,8 @@ type Debt struct {
 	// Finished is set for a record that was ready, but is not acknowledged.
 	Finished  bool
 	SpansSent int // how many of its first spans the backend has
-	// DoubtedSince is when a row was first seen in a state that may not last, and RowVersion identifies what was seen.
-	// They say nothing of requests.
+	// DoubtedSince is when a waiting row was first seen as crashed, which n8n makes it for a moment as it restarts.
+	// RowVersion identifies what was seen. They say nothing of requests.
 	DoubtedSince time.Time
 	RowVersion   string
 	// UnansweredSince is when a request left with some of the other spans, and got no answer. The backend may have them.
