@@ -111,7 +111,7 @@ func (p *Pipeline) warnOfUnknownWorkflows(ctx context.Context) {
 func (r *run) resend(ctx context.Context) error {
 	pass := r.newPass()
 	r.resending = true
-	pass.State, pass.Resend = &checkpoint.State{Cursor: r.cfg.After()}, true
+	pass.State, pass.FromCheckpoint, pass.Resend = &checkpoint.State{Cursor: r.cfg.After()}, false, true
 	pass.EndID = min(cmp.Or(pass.EndID, pass.Checkpoint.Cursor), pass.Checkpoint.Cursor)
 	r.kinds = []*kind{{Scanner: r.executionScanner(), convert: r.convertExecution}}
 	return r.ship(ctx, pass)

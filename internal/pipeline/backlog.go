@@ -10,7 +10,7 @@ import (
 
 // Backlog returns what a backfill from a state would find. It fails for a state that belongs to another database.
 func (p *Pipeline) Backlog(ctx context.Context, state *checkpoint.State) (progress.Backlog, error) {
-	pass := progress.Pass{State: state, Checkpoint: state, Selection: &p.cfg.Selection, EndID: p.cfg.EndID, MaxAge: p.cfg.MaxTraceAge}
+	pass := progress.Pass{State: state, Checkpoint: state, FromCheckpoint: true, Selection: &p.cfg.Selection, EndID: p.cfg.EndID, MaxAge: p.cfg.MaxTraceAge}
 	backlog, err := progress.ReadBacklog(ctx, p.scanners(), pass)
 	if err != nil {
 		return backlog, err
@@ -32,7 +32,7 @@ func (p *Pipeline) scanners() []progress.Scanner {
 
 // noteOldestUnsent looks at the start of what a run with a limit or an end has left.
 func (p *Pipeline) noteOldestUnsent(ctx context.Context, state *checkpoint.State, stats *Stats) {
-	pass := progress.Pass{State: state, Checkpoint: state, Selection: &p.cfg.Selection, MaxAge: p.cfg.MaxTraceAge}
+	pass := progress.Pass{State: state, Checkpoint: state, FromCheckpoint: true, Selection: &p.cfg.Selection, MaxAge: p.cfg.MaxTraceAge}
 	if oldest, err := progress.FirstUnsent(ctx, p.scanners(), pass); err == nil { // else the gauge is left out
 		stats.update(func(_ *Summary, standing *Standing) {
 			standing.OldestUnsent, standing.CaughtUp = oldest, oldest.IsZero()

@@ -69,7 +69,8 @@ func (r *run) awaitDoubts(ctx context.Context) error {
 			return err
 		}
 		pass, lookedAt := r.newPass(), r.lookedAt
-		pass.State, pass.OwedOnly, pass.Selection = state, true, &selection.Selection{} // they were selected when they were sent
+		pass.State, pass.FromCheckpoint, pass.OwedOnly = state, false, true
+		pass.Selection = &selection.Selection{} // they were selected when they were sent
 		if err := r.ship(ctx, pass); err != nil || r.lookedAt == lookedAt {
 			return err
 		}

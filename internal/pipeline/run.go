@@ -78,7 +78,10 @@ func (r *run) newPass() progress.Pass {
 	if r.checker != nil && time.Now().Before(r.checker.NextLook()) {
 		progress.KeepOwed(state, isAnswered)
 	}
-	return progress.Pass{State: state, Checkpoint: state, Selection: r.filters, EndID: r.cfg.EndID, MaxAge: r.cfg.MaxTraceAge, Expect: r.stats.expect}
+	return progress.Pass{
+		State: state, Checkpoint: state, FromCheckpoint: true,
+		Selection: r.filters, EndID: r.cfg.EndID, MaxAge: r.cfg.MaxTraceAge, Expect: r.stats.expect,
+	}
 }
 
 // ship ships what a pass finds, and returns when the backend has answered for all of it, or left it in doubt.

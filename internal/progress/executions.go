@@ -135,7 +135,7 @@ func (s *executionScan) readAhead(ctx context.Context) error {
 	s.expect(max(0, end-passed.Cursor))
 	err := s.eachPage(ctx, passed.Cursor, end, func(page source.Page) error {
 		// The source may have been away, and come back as another database.
-		if s.Checkpoint == s.State && page.Now.Sub(checked) > recheckAfter {
+		if s.FromCheckpoint && page.Now.Sub(checked) > recheckAfter {
 			if _, err := s.checkedExtent(ctx, passed); err != nil {
 				return err
 			}

@@ -107,7 +107,7 @@ func (w *world) backfill(t *rapid.T, from *table, acknowledges func() bool) {
 	tracker, scanner := TrackCheckpoint(store, w.path, log), &Executions{Options: Options{BatchSize: 3, Log: log}, Source: from}
 	scan := func() error {
 		state := tracker.Snapshot()
-		return scanner.Scan(t.Context(), Pass{State: state, Checkpoint: state, Selection: &selection.Selection{}}, func(batch Batch) error {
+		return scanner.Scan(t.Context(), Pass{State: state, Checkpoint: state, FromCheckpoint: true, Selection: &selection.Selection{}}, func(batch Batch) error {
 			for _, entry := range batch.Entries {
 				if tracker.Apply(entry); entry.Action == Ship && acknowledges() {
 					w.shipped[entry.Record.Started()]++

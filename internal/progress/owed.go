@@ -83,7 +83,7 @@ func (s *executionScan) missing(ctx context.Context, id int64) (Entry, error) {
 func (s *executionScan) checkPruning(ctx context.Context) error {
 	const maxLooks = 20
 	state, below := s.State, s.extent.CursorID
-	if s.Checkpoint != state || s.extent.Lagging || below == state.Cursor || state.Cursor <= state.Floor || !state.Done(state.Cursor) {
+	if !s.FromCheckpoint || s.extent.Lagging || below == state.Cursor || state.Cursor <= state.Floor || !state.Done(state.Cursor) {
 		return nil
 	}
 	for looks := 0; below > 0 && !state.Done(below) && looks < maxLooks; looks++ {

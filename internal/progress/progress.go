@@ -136,6 +136,8 @@ type Pass struct {
 	EndID       int64 // the last execution to look at, or 0
 	// Resend is set when State lies behind Checkpoint, to send a range again. No entry then moves the position.
 	Resend bool
+	// FromCheckpoint is set when State is the Checkpoint. Only such a pass notices pruning, or a restore while it runs.
+	FromCheckpoint bool
 	// MaxAge lets the scan skip records that are plainly older, unless it is 0.
 	MaxAge time.Duration
 
