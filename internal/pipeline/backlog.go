@@ -23,8 +23,8 @@ func (p *Pipeline) Backlog(ctx context.Context, state *checkpoint.State) (progre
 }
 
 func (p *Pipeline) scanners() []progress.Scanner {
-	scanners := make([]progress.Scanner, len(p.kinds))
-	for i, k := range p.kinds {
+	scanners := make([]progress.Scanner, len(p.selected))
+	for i, k := range p.selected {
 		scanners[i] = k.Scanner
 	}
 	return scanners

@@ -19,7 +19,7 @@ type EachOptions struct {
 // Each calls visit, in order, with every selected record, whatever the checkpoint says. An item has a Trace or an Err.
 func (p *Pipeline) Each(ctx context.Context, opts EachOptions, visit func(*Item) error) error {
 	stats, limit := cmp.Or(opts.Stats, NewStats(true)), limit{most: p.cfg.Limit}
-	s := stream{Pipeline: p, kinds: p.kinds, finish: func(*Item) {}, pass: progress.Pass{
+	s := stream{Pipeline: p, kinds: p.selected, finish: func(*Item) {}, pass: progress.Pass{
 		State: &checkpoint.State{Cursor: opts.After}, Checkpoint: opts.Shipped, ShippedOnly: opts.Shipped != nil,
 		Selection: &p.cfg.Selection, EndID: p.cfg.EndID, Expect: stats.expect,
 	}}

@@ -81,10 +81,10 @@ func (o *outcomes) advance(items []*Item, shipments map[progress.Ref]*shipment) 
 		o.tracker.Apply(item.Entry)
 		delete(o.inDoubt, item.Ref)
 		switch s := shipments[item.Ref]; {
-		case item.Action != progress.Ship:
+		case item.Action != progress.Ship: // Apply has done all there is to do
 		case item.Err != nil:
 			o.giveUp(item.Ref, item.phase, item.Err.Error(), o.tracker.Debt(item.Ref))
-		case s == nil:
+		case s == nil: // resolveDoubts has removed it, as it must wait for another look
 			o.inDoubt[item.Ref] = item.counts.started
 		case s.counts.confirmed:
 			o.done(item.Ref, s)

@@ -27,13 +27,13 @@ type Mapper interface {
 type Pipeline struct {
 	Mapper Mapper
 
-	cfg     *config.Config
-	log     *slog.Logger
-	workers int
-	encoder *shipper.Encoder
-	bundles source.Bundles
-	source  source.Source // nil for files, which have no checkpoint
-	kinds   []*kind       // those that are selected
+	cfg      *config.Config
+	log      *slog.Logger
+	workers  int
+	encoder  *shipper.Encoder
+	bundles  source.Bundles
+	source   source.Source // nil for files, which have no checkpoint
+	selected []*kind       // by --records
 }
 
 // A kind is one kind of record: how its records are found, and how one becomes a trace.
@@ -75,13 +75,13 @@ func OpenText(text string, cfg *config.Config, log *slog.Logger, threads ...*ass
 	if err != nil {
 		return nil, err
 	}
-	p.kinds = []*kind{p.executionsIn(files.Text(text, p.bundles))}
+	p.selected = []*kind{p.executionsIn(files.Text(text, p.bundles))}
 	for _, thread := range threads {
 		k, err := p.conversations(progress.Thread{Thread: thread})
 		if err != nil {
 			return nil, err
 		}
-		p.kinds = append(p.kinds, k)
+		p.selected = append(p.selected, k)
 	}
 	return p, nil
 }
@@ -108,7 +108,7 @@ func (p *Pipeline) openFiles() error {
 	}
 	exported, err := files.Open(p.cfg.FromFile, p.bundles, p.cfg.Selection.RequireMetadata, p.log)
 	if err == nil {
-		p.kinds = []*kind{p.executionsIn(exported)}
+		p.selected = []*kind{p.executionsIn(exported)}
 	}
 	return err
 }
@@ -117,11 +117,11 @@ func (p *Pipeline) openSource(ctx context.Context) (err error) {
 	if p.source, err = p.cfg.OpenSource(ctx, p.bundles, p.log); err != nil {
 		return err
 	}
-	if p.kinds, err = p.kindsNamed(p.cfg.Records); err != nil || len(p.kinds) == len(p.cfg.Records) {
+	if p.selected, err = p.kindsNamed(p.cfg.Records); err != nil || len(p.selected) == len(p.cfg.Records) {
 		return err
 	}
 	const lack = "n8n's API has executions alone; to ship the assistant's runs or agents' turns, name n8n's database instead"
-	if len(p.kinds) == 0 {
+	if len(p.selected) == 0 {
 		return usageerr.Errorf(lack)
 	}
 	p.log.Warn(lack)
@@ -145,7 +145,7 @@ func (p *Pipeline) kindsNamed(names []string) (kinds []*kind, _ error) {
 // allKinds returns every kind that the source has, selected or not, for a command that is given its records by name.
 func (p *Pipeline) allKinds() ([]*kind, error) {
 	if p.source == nil {
-		return p.kinds, nil
+		return p.selected, nil
 	}
 	return p.kindsNamed(config.RecordKinds)
 }

@@ -36,7 +36,7 @@ type run struct {
 
 func (p *Pipeline) newRun(ctx context.Context, tracker *progress.Tracker, stats *Stats, opts shipper.Options) (_ *run, err error) {
 	r := &run{
-		Pipeline: p, kinds: p.kinds, filters: &p.cfg.Selection, outcomes: newOutcomes(tracker, stats, p.log), stats: stats,
+		Pipeline: p, kinds: p.selected, filters: &p.cfg.Selection, outcomes: newOutcomes(tracker, stats, p.log), stats: stats,
 		rootOnly: p.source == nil,
 	}
 	// One that is in doubt was counted when it was first sent, and may be looked at many times.
@@ -108,7 +108,11 @@ func (r *run) ship(ctx context.Context, pass progress.Pass) error {
 		err = r.outcomes.save()
 	}
 	r.stats.update(func(_ *Summary, standing *Standing) {
-		standing.CaughtUp = err == nil && readErr == nil && (pass.OwedOnly && standing.CaughtUp || !pass.OwedOnly && pass.EndID == 0)
+		if err != nil || readErr != nil {
+			standing.CaughtUp = false
+		} else if !pass.OwedOnly {
+			standing.CaughtUp = pass.EndID == 0
+		}
 		if err == nil && ignoreLimit(readErr) == nil {
 			standing.LastProgress = time.Now()
 		}

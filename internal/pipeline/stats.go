@@ -24,7 +24,7 @@ type Standing struct {
 	DeadLetters   int
 	// OldestUnsent is the start of the oldest trace that is ready and not acknowledged, as far as the run has read.
 	OldestUnsent time.Time
-	// CaughtUp is set when the last pass read to the end, and the backend has all that it found.
+	// CaughtUp is set when the last pass read to the end, and sent all that it found. Some of that may be in doubt.
 	CaughtUp bool
 }
 
