@@ -17,6 +17,7 @@ type Item struct {
 	progress.Entry
 	Trace   *models.Trace
 	Encoded *shipper.Encoded
+	Err     error
 	// RootOnly says why an execution's trace has no runs.
 	RootOnly source.Cause
 
@@ -60,7 +61,6 @@ func (p *Pipeline) encode(item *Item) {
 // ConvertAgain maps and encodes an item's record anew.
 func (p *Pipeline) ConvertAgain(item *Item) *Item {
 	again := &Item{Entry: item.Entry, kind: item.kind}
-	again.Err = nil
 	p.convert(again, p.encode)
 	return again
 }

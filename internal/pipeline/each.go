@@ -50,6 +50,6 @@ func (p *Pipeline) Each(ctx context.Context, opts EachOptions, visit func(*Item)
 
 func (p *Pipeline) logBadLine(item *Item) {
 	if item.Reason == progress.BadLine {
-		p.log.Error("a part of --from-file cannot be read", "error", item.Err.Error(), "phase", progress.PhaseRead)
+		p.log.Error("a part of --from-file cannot be read", "error", item.LineErr.Error(), "phase", progress.PhaseRead)
 	}
 }

@@ -27,7 +27,7 @@ func (f *Files) Scan(ctx context.Context, pass Pass, emit func(Batch) error) err
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
-		entry := Entry{Action: Skip, Reason: BadLine, Err: err}
+		entry := Entry{Action: Skip, Reason: BadLine, LineErr: err}
 		if err == nil {
 			if row.ID <= pass.State.Cursor || pass.EndID > 0 && row.ID > pass.EndID {
 				continue

@@ -104,12 +104,12 @@ const (
 // record only when all before it have been accounted for.
 type Entry struct {
 	Ref
-	Action Action
-	Record Record          // for Ship
-	Reason Reason          // for Wait and Skip
-	Debt   checkpoint.Debt // for Wait
-	Err    error           // for a BadLine
-	Pruned int64           // how many records n8n removed here before they were shipped
+	Action  Action
+	Record  Record          // for Ship
+	Reason  Reason          // for Wait and Skip
+	Debt    checkpoint.Debt // for Wait
+	LineErr error           // for a BadLine
+	Pruned  int64           // how many records n8n removed here before they were shipped
 
 	Position Position
 }
