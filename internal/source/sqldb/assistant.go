@@ -64,32 +64,50 @@ func (db *Database) ThreadsOfRuns(ctx context.Context, runIDs []string) ([]strin
 
 // Outlines returns those of the threads that exist, with their sizes and the events of their outlines.
 func (db *Database) Outlines(ctx context.Context, threadIDs []string) ([]*assistant.Thread, error) {
-	return db.Runs(ctx, threadIDs, nil, assistant.Window{})
+	return readApart(threadIDs, func(ids []string) ([]*assistant.Thread, error) {
+		threads, err := db.threads(ctx, ids, withSizes)
+		if err != nil {
+			return nil, err
+		}
+		noRuns := []string{} // nil would be NULL
+		return threads, db.addEvents(ctx, byID(threads), ids, noRuns)
+	}, unreadableThread)
 }
 
-// Runs is Outlines with all events of some runs, and with the messages that were created in a window.
+// Runs returns those of the threads that exist, with the events of their outlines, all events of some runs, and the
+// messages that were created in a window.
 func (db *Database) Runs(ctx context.Context, threadIDs, runIDs []string, window assistant.Window) ([]*assistant.Thread, error) {
 	return readApart(threadIDs, func(ids []string) ([]*assistant.Thread, error) {
-		threads, err := db.threads(ctx, ids, runIDs == nil)
-		byID := map[string]*assistant.Thread{}
-		for _, thread := range threads {
-			byID[thread.ID] = thread
+		threads, err := db.threads(ctx, ids, withoutSizes)
+		if err != nil {
+			return nil, err
 		}
 		// Messages come first, so that a thread which is deleted meanwhile never has its events without them.
-		if err == nil && runIDs != nil {
-			err = db.addMessages(ctx, byID, ids, window)
+		if err := db.addMessages(ctx, byID(threads), ids, window); err != nil {
+			return nil, err
 		}
-		if err == nil {
-			err = db.addEvents(ctx, byID, ids, runIDs)
-		}
-		return threads, err
-	}, func(id string, err error) *assistant.Thread { return &assistant.Thread{ID: id, Err: err} })
+		return threads, db.addEvents(ctx, byID(threads), ids, runIDs)
+	}, unreadableThread)
 }
 
-func (db *Database) threads(ctx context.Context, ids []string, withSizes bool) ([]*assistant.Thread, error) {
+func unreadableThread(id string, err error) *assistant.Thread {
+	return &assistant.Thread{ID: id, Err: err}
+}
+
+func byID(threads []*assistant.Thread) map[string]*assistant.Thread {
+	found := make(map[string]*assistant.Thread, len(threads))
+	for _, thread := range threads {
+		found[thread.ID] = thread
+	}
+	return found
+}
+
+const withSizes, withoutSizes = true, false
+
+func (db *Database) threads(ctx context.Context, ids []string, sized bool) ([]*assistant.Thread, error) {
 	return query(ctx, db, func(s *schema) string {
 		size := "0"
-		if withSizes {
+		if sized {
 			const sum = `coalesce((SELECT sum(octet_length(x.%s)) FROM %s x WHERE x."threadId" = t.id), 0)`
 			size = fmt.Sprintf(sum+" + "+sum, "payload", s.table(assistantEventTable), "content", s.table(assistantMessageTable))
 		}
@@ -124,7 +142,7 @@ func (db *Database) addEvents(ctx context.Context, threads map[string]*assistant
 			e.TooLarge, e.Payload = true, ""
 		}
 		return e, err
-	}, threadIDs, assistant.OutlineTypes, append([]string{}, runIDs...))
+	}, threadIDs, assistant.OutlineTypes, runIDs)
 	for _, e := range events {
 		if thread := threads[e.thread]; thread != nil {
 			thread.Events = append(thread.Events, e.Event)
