@@ -7,8 +7,8 @@ import (
 	"github.com/n8ntrace/n8ntrace/checkpoint"
 )
 
-// Owed returns what a state knows of a record, and whether it owes it.
-func Owed(state *checkpoint.State, ref Ref) (debt checkpoint.Debt, owed bool) {
+// debtIn returns what a state knows of a record, and whether it owes it.
+func debtIn(state *checkpoint.State, ref Ref) (debt checkpoint.Debt, owed bool) {
 	if ref.Key != "" {
 		debt, owed = state.OwedKeys[ref.Key]
 	} else {
@@ -57,8 +57,10 @@ func OwesUpTo(state *checkpoint.State, end int64) bool {
 	return len(state.Gaps) > 0 && state.Gaps[0].From <= end
 }
 
-// KeepOwed removes from a state the owed records that do not pass a test, so that a scan takes them as done.
-func KeepOwed(state *checkpoint.State, keep func(checkpoint.Debt) bool) {
+// OwingOnly returns a copy of a state that owes only the records which pass a test. A scan takes the others as done.
+func OwingOnly(state *checkpoint.State, keep func(checkpoint.Debt) bool) *checkpoint.State {
+	state = state.Clone()
 	maps.DeleteFunc(state.Owed, func(_ int64, debt checkpoint.Debt) bool { return !keep(debt) })
 	maps.DeleteFunc(state.OwedKeys, func(_ string, debt checkpoint.Debt) bool { return !keep(debt) })
+	return state
 }

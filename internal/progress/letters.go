@@ -41,7 +41,7 @@ func OwingLetters(state *checkpoint.State, letters []checkpoint.DeadLetter) *che
 	owing.Owed, owing.OwedKeys = nil, nil
 	for _, letter := range letters {
 		// One that is owed as well, or lies above a cursor that was moved back, is the backfill's to send.
-		if _, owed := Owed(state, RefOf(letter)); !owed && letter.ExecutionID <= state.Cursor {
+		if _, owed := debtIn(state, RefOf(letter)); !owed && letter.ExecutionID <= state.Cursor {
 			Owe(owing, RefOf(letter), DebtOf(letter))
 		}
 	}

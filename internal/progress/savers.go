@@ -102,7 +102,7 @@ func (s *letterSaver) undo() (bool, error) { return false, nil }
 func (s *letterSaver) save(changes unsaved) error {
 	for ref := range changes.refs {
 		letter := s.letters[ref]
-		if debt, owed := Owed(s.owing, ref); owed && debt != DebtOf(letter) {
+		if debt, owed := debtIn(s.owing, ref); owed && debt != DebtOf(letter) {
 			letter.SpansSent, letter.UnansweredSince, letter.Incomplete = debt.SpansSent, debt.UnansweredSince, debt.Incomplete
 			changes.letters = append(changes.letters, letter)
 		}

@@ -15,7 +15,7 @@ func SkipOwed(cfg *config.Config, ref Ref, log *slog.Logger) (checkpoint.DeadLet
 		return checkpoint.DeadLetter{}, err
 	}
 	defer store.Close()
-	debt, owed := Owed(store.State, ref)
+	debt, owed := debtIn(store.State, ref)
 	for _, letter := range store.DeadLetters() {
 		if RefOf(letter) == ref && !owed {
 			return letter, nil

@@ -61,7 +61,7 @@ func CountsOf(state *checkpoint.State, deadLetters int) Counts {
 
 // Debt returns what is known of an owed record.
 func (t *Tracker) Debt(ref Ref) checkpoint.Debt {
-	debt, _ := Owed(t.state, ref)
+	debt, _ := debtIn(t.state, ref)
 	return debt
 }
 
@@ -125,7 +125,7 @@ func (t *Tracker) moveCursor(id int64, created time.Time) {
 
 // Owe owes a record.
 func (t *Tracker) Owe(ref Ref, debt checkpoint.Debt) {
-	if was, owed := Owed(t.state, ref); !owed || was != debt {
+	if was, owed := debtIn(t.state, ref); !owed || was != debt {
 		Owe(t.state, ref, debt)
 		t.touch(ref)
 	}
@@ -152,7 +152,7 @@ func (t *Tracker) GiveUp(ref Ref, phase Phase, reason string, debt checkpoint.De
 }
 
 func (t *Tracker) settle(ref Ref) {
-	if _, owed := Owed(t.state, ref); owed {
+	if _, owed := debtIn(t.state, ref); owed {
 		t.touch(ref)
 	}
 	t.changed = true

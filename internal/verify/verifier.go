@@ -1,11 +1,9 @@
 package verify
 
 import (
-	"cmp"
 	"context"
 	"log/slog"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/n8ntrace/n8ntrace/internal/langfuse"
@@ -155,9 +153,7 @@ func (v *verifier) finalReport() Report {
 		}
 	}
 	for _, findings := range [][]Finding{r.Missing, r.Incomplete, r.Doubled} {
-		slices.SortFunc(findings, func(a, b Finding) int {
-			return cmp.Or(strings.Compare(a.Key, b.Key), cmp.Compare(a.ExecutionID, b.ExecutionID))
-		})
+		slices.SortFunc(findings, func(a, b Finding) int { return a.Ref().Compare(b.Ref()) })
 	}
 	r.API = v.reader.API()
 	r.OK = len(r.Missing)+len(r.Incomplete)+len(r.Doubled) == 0
