@@ -34,36 +34,36 @@ func (s *executionScan) firstLook(row *source.Row, now time.Time) Entry {
 // decide needs a header alone.
 func (s *executionScan) decide(row *source.Row, now time.Time) Entry {
 	was, owed := s.State.Owed[row.ID]
-	entry := Entry{Ref: Ref{ID: row.ID}, Action: Skip, Reason: neverShipped(s.Selection, row, owed, now)}
+	ref, never := Ref{ID: row.ID}, neverShipped(s.Selection, row, owed, now)
 	final, ended := selection.IsFinal(row.Status), cmp.Or(row.StoppedAt, row.StartedAt, row.CreatedAt)
 	takes, notYet := s.Selection.Takes(row, now)
 	switch {
 	case s.ShippedOnly && !s.Checkpoint.Done(row.ID):
-		entry.Reason = Filtered
-	case entry.Reason == Deleted && final && takes: // what n8n was told not to save is marked while it runs
-		entry.Pruned = 1
-	case entry.Reason != "":
+		return skipEntry(ref, Filtered)
+	case never == Deleted && final && takes: // what n8n was told not to save is marked while it runs
+		return Entry{Ref: ref, Action: Skip, Reason: Deleted, Pruned: 1}
+	case never != "":
+		return skipEntry(ref, never)
 	case !final:
-		entry.Action, entry.Reason = Wait, Unfinished
+		return waitEntry(ref, Unfinished)
 	case now.Sub(ended) < s.SettleFor:
-		entry.Action, entry.Reason = Wait, Settling
+		return waitEntry(ref, Settling)
 	case notYet:
-		entry.Action, entry.Reason = Wait, TooNew
+		return waitEntry(ref, TooNew)
 	case !s.wasShipped(row.ID) && mayBeWaiting(row, was, now, s.SettleFor):
-		entry.Action, entry.Reason, entry.Debt = Wait, MayBeWaiting, checkpoint.Debt{DoubtedSince: now, RowVersion: row.Version}
+		debt := checkpoint.Debt{DoubtedSince: now, RowVersion: row.Version}
 		if was.RowVersion == row.Version && !was.DoubtedSince.IsZero() {
-			entry.Debt.DoubtedSince = was.DoubtedSince
+			debt.DoubtedSince = was.DoubtedSince
 		}
+		return Entry{Ref: ref, Action: Wait, Reason: MayBeWaiting, Debt: debt}
 	case !takes:
-		entry.Reason = Filtered
+		return skipEntry(ref, Filtered)
 	case s.MaxAge > 0 && !row.StartedAt.IsZero() && now.Sub(row.StartedAt) > s.MaxAge:
-		entry.Reason = TooOld
-	default:
-		whole := *row // a copy, or the page of headers would hold on to every body
-		s.Bundles.Measure(&whole)
-		entry.Action, entry.Record = Ship, &whole
+		return skipEntry(ref, TooOld)
 	}
-	return entry
+	whole := *row // a copy, or the page of headers would hold on to every body
+	s.Bundles.Measure(&whole)
+	return Entry{Ref: ref, Action: Ship, Record: &whole}
 }
 
 // wasShipped is for the passes that look again at what the checkpoint has done.

@@ -114,6 +114,9 @@ type Entry struct {
 	Position Position
 }
 
+func skipEntry(ref Ref, why Reason) Entry { return Entry{Ref: ref, Action: Skip, Reason: why} }
+func waitEntry(ref Ref, why Reason) Entry { return Entry{Ref: ref, Action: Wait, Reason: why} }
+
 // Position is what a state must note as it passes an entry. Each part may be left out.
 type Position struct {
 	Created   time.Time      // of the execution

@@ -89,21 +89,23 @@ func (s *stretchScan) isNew(stretch *Stretch) bool {
 
 // decide applies the filters. A sample takes or leaves whole conversations.
 func (s *stretchScan) decide(stretch *Stretch, running bool) Entry {
-	entry := Entry{Ref: Ref{Key: stretch.key}, Action: Skip, Reason: Filtered}
+	ref := Ref{Key: stretch.key}
 	takes, notYet := s.Selection.TakesStart(stretch.started, s.clock.Now, s.owes(stretch.key))
 	switch {
 	case !s.Selection.Shard.OwnsKey(stretch.key):
-		entry.Reason = OtherShard
-	case !s.Selection.SamplesKey(stretch.threadID), !takes && !notYet:
-	case s.ShippedOnly && (!s.shipped.passed(stretch.key, stretch.isPassed) || hasKey(s.Checkpoint.OwedKeys, stretch.key)):
+		return skipEntry(ref, OtherShard)
+	case !s.Selection.SamplesKey(stretch.threadID), !takes && !notYet, s.ShippedOnly && !s.wasShipped(stretch):
+		return skipEntry(ref, Filtered)
 	case running:
-		entry.Action, entry.Reason = Wait, Unfinished
+		return waitEntry(ref, Unfinished)
 	case notYet:
-		entry.Action, entry.Reason = Wait, TooNew
-	default:
-		entry.Action, entry.Reason, entry.Record = Ship, "", stretch
+		return waitEntry(ref, TooNew)
 	}
-	return entry
+	return Entry{Ref: ref, Action: Ship, Record: stretch}
+}
+
+func (s *stretchScan) wasShipped(stretch *Stretch) bool {
+	return s.shipped.passed(stretch.key, stretch.isPassed) && !hasKey(s.Checkpoint.OwedKeys, stretch.key)
 }
 
 // missing decides about an owed key whose rows are not there. A replica that lags may only not have them yet.
