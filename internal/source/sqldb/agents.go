@@ -37,13 +37,14 @@ func (db *Database) CheckAgents(ctx context.Context) (source.History, error) {
 func (db *Database) CountTurns(ctx context.Context) (int64, error) { return db.count(ctx, turnTable) }
 
 // TurnsAfter returns the places of the first turns that come after a place, whatever their status. No index has that
-// order, so each call passes over the whole table, or over its index by thread.
+// order, so a subquery leads the database to pass over the index by thread and time, which is far smaller than the table.
 func (db *Database) TurnsAfter(ctx context.Context, after agents.Place, limit int) ([]agents.Place, error) {
 	return query(ctx, db, func(s *schema) string {
 		id := fmt.Sprintf(s.dialect.ByBytes, "x.id")
-		recent := `x."createdAt" >= $1`
-		if s.dialect.HasRowIDs { // this leads SQLite to the index, which is far smaller than the table
-			recent = `x.rowid IN (SELECT rowid FROM ` + s.table(turnTable) + ` WHERE "createdAt" >= $1)`
+		since := ` FROM ` + s.table(turnTable) + ` WHERE "createdAt" >= $1`
+		recent := `x."threadId" = ANY(ARRAY(SELECT DISTINCT "threadId"` + since + `)) AND x."createdAt" >= $1`
+		if s.dialect.HasRowIDs {
+			recent = `x.rowid IN (SELECT rowid` + since + `)`
 		}
 		return `SELECT x.id, ` + s.as(turnTable, "x").seconds("createdAt") + ` FROM ` + s.table(turnTable) + ` x
 			WHERE ` + recent + ` AND (x."createdAt" > $1 OR ` + id + ` > $2)
