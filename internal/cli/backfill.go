@@ -93,6 +93,7 @@ func (s *session) ship(ctx context.Context, stats *pipeline.Stats, job func(*pip
 			return err
 		}
 	}
+	letHeapGrow(growthWhileShipping)
 	p, err := s.open(ctx)
 	if err != nil && s.cfg.Follow && ctx.Err() != nil {
 		return nil

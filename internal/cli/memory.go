@@ -14,10 +14,16 @@ func limitMemory() {
 	_, _ = memlimit.Set(memlimit.WithRatio(share)) // outside a container there is none to follow
 }
 
-// keepMemoryLow collects garbage a little sooner, unless GOGC is set. Much sooner makes the run slow.
-func keepMemoryLow() {
-	const growthPercent = 85
+// How far, in percent, the heap may grow between collections. Shipping gains about 4% of its time from a little more
+// room. A report takes a little less, as its groups stay in memory; much less makes it slow.
+const (
+	growthWhileShipping  = 125
+	growthWhileReporting = 85
+)
+
+// letHeapGrow sets the collector's pace, unless GOGC is set.
+func letHeapGrow(percent int) {
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(growthPercent)
+		debug.SetGCPercent(percent)
 	}
 }

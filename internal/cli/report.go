@@ -110,7 +110,7 @@ func describeSelection(cfg *config.Config) string {
 }
 
 func (s *session) readInto(ctx context.Context, builder *report.Builder, stats *pipeline.Stats) error {
-	keepMemoryLow()
+	letHeapGrow(growthWhileReporting)
 	s.cfg.Mapping.SkipPayloads = true
 	p, err := s.open(ctx)
 	if err != nil {
