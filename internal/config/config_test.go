@@ -117,7 +117,7 @@ func TestBackendAddresses(t *testing.T) {
 func TestABadValueNamesItsSetting(t *testing.T) {
 	for name, values := range map[string][]string{
 		"PG_DSN": {"postgres://u:hunter2@h:x/d"}, "DB_POSTGRESDB_PORT": {"0", "x"}, "DB_POSTGRESDB_SSL_KEY": {"hunter2"},
-		"LANGFUSE_HOST": {"x.test", "https://u:hunter2@x.test"}, "LANGFUSE_SECRET_KEY_FILE": {"/no/such"},
+		"LANGFUSE_HOST": {"x.test", "https://u:hunter2@x.test"}, "LANGFUSE_SECRET_KEY_FILE": {"/no/such", "sk-lf-hunter2"},
 		"LANGFUSE_TRACING_ENVIRONMENT": {"my env", "langfuse-x"}, "OTEL_EXPORTER_OTLP_HEADERS": {"hunter2", "a=hunter2%0A"},
 		"OTEL_EXPORTER_OTLP_ENDPOINT": {"ftp://u:hunter2@x"}, "OTEL_EXPORTER_OTLP_CERTIFICATE": {"/no/such"}, "DRY_RUN": {"maybe"},
 		"SAMPLE_RATE": {"1.5", "NaN"}, "SHARD": {"4/4", "1", "-1/2"}, "FETCH_BATCH_SIZE": {"0"}, "MAX_REQUEST_BYTES": {"1", "4,5MB"},

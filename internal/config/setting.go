@@ -1,6 +1,8 @@
 package config
 
 import (
+	"cmp"
+	"errors"
 	"os"
 	"slices"
 	"strings"
@@ -118,6 +120,9 @@ func (s Setting) findIn(from layer, name string) (given, error) {
 	}
 	content, err := os.ReadFile(path.value)
 	if err != nil {
+		if s.Secret { // the secret itself may have been put where its path belongs
+			err = cmp.Or(errors.Unwrap(err), err)
+		}
 		return g, usageerr.Errorf("%s cannot be read: %w; check the path and its permissions", path.origin, err)
 	}
 	return given{value: strings.TrimSpace(textdecode.String(content)), origin: path.origin}, nil
