@@ -3,6 +3,7 @@ package e2e
 import (
 	"errors"
 	"os"
+	"os/signal"
 	"strings"
 	"syscall"
 	"testing"
@@ -13,6 +14,9 @@ import (
 
 func TestOrdinaryStopsAreGentle(t *testing.T) {
 	t.Parallel()
+	if signal.Ignored(syscall.SIGHUP) { // under nohup; a child inherits that, unless its parent handles the signal
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP)
+	}
 	for name, stop := range map[string]struct {
 		signals   []syscall.Signal
 		closePipe bool
@@ -33,8 +37,8 @@ func TestOrdinaryStopsAreGentle(t *testing.T) {
 			p.start()
 			waiting(4)
 			Must(t, errors.Join(reader.Close(), writer.Close()))
-			for _, signal := range stop.signals {
-				Must(t, p.Process.Signal(signal))
+			for _, sent := range stop.signals {
+				Must(t, p.Process.Signal(sent))
 				time.Sleep(5 * time.Millisecond) // or the system merges them
 			}
 			if stop.closePipe {
