@@ -59,7 +59,8 @@ func (r *run) awaitDoubts(ctx context.Context) error {
 		return nil
 	}
 	for first := true; r.outcomes.hasDoubts(); first = false {
-		state := progress.OwingOnly(r.outcomes.snapshot(), isInDoubt)
+		state := r.outcomes.snapshot()
+		progress.KeepOwed(state, isInDoubt)
 		if first {
 			r.log.Info("some traces may not have arrived; asking Langfuse which of their spans it has, and sending again those still absent after CONFIRM_AFTER",
 				"traces", len(state.Owed)+len(state.OwedKeys), "confirm_after", r.cfg.ConfirmAfter.String())

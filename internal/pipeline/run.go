@@ -76,7 +76,7 @@ func (r *run) finish(err error) error {
 func (r *run) newPass() progress.Pass {
 	state := r.outcomes.snapshot()
 	if r.checker != nil && time.Now().Before(r.checker.NextLook()) {
-		state = progress.OwingOnly(state, isAnswered)
+		progress.KeepOwed(state, isAnswered)
 	}
 	return progress.Pass{
 		State: state, Checkpoint: state, FromCheckpoint: true,

@@ -57,10 +57,8 @@ func OwesUpTo(state *checkpoint.State, end int64) bool {
 	return len(state.Gaps) > 0 && state.Gaps[0].From <= end
 }
 
-// OwingOnly returns a copy of a state that owes only the records which pass a test. A scan takes the others as done.
-func OwingOnly(state *checkpoint.State, keep func(checkpoint.Debt) bool) *checkpoint.State {
-	state = state.Clone()
+// KeepOwed removes from a snapshot the owed records that do not pass a test, so that a scan takes them as done.
+func KeepOwed(state *checkpoint.State, keep func(checkpoint.Debt) bool) {
 	maps.DeleteFunc(state.Owed, func(_ int64, debt checkpoint.Debt) bool { return !keep(debt) })
 	maps.DeleteFunc(state.OwedKeys, func(_ string, debt checkpoint.Debt) bool { return !keep(debt) })
-	return state
 }
