@@ -82,11 +82,12 @@ func (db *Database) Runs(ctx context.Context, threadIDs, runIDs []string, window
 		if err != nil {
 			return nil, err
 		}
+		threadByID := byID(threads)
 		// Messages come first, so that a thread which is deleted meanwhile never has its events without them.
-		if err := db.addMessages(ctx, byID(threads), ids, window); err != nil {
+		if err := db.addMessages(ctx, threadByID, ids, window); err != nil {
 			return nil, err
 		}
-		return threads, db.addEvents(ctx, byID(threads), ids, runIDs)
+		return threads, db.addEvents(ctx, threadByID, ids, runIDs)
 	}, unreadableThread)
 }
 
